@@ -1,0 +1,81 @@
+"""The two shapes that frames come in: a recording on disk, and a stream that feeds a run."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+NOTHING: Mapping[str, Any] = MappingProxyType({})
+
+
+class _Frames(ABC):
+    shape: tuple[int, int]
+    """Rows and columns of one frame."""
+    dtype: np.dtype
+    """Of one pixel, in this machine's byte order."""
+    format: str
+    """What kind of thing this is, as a user would name it."""
+    embedded: Mapping[str, Any] = NOTHING
+    """The camera's own settings, as sections of a rig file (`calibration`, `radiometry`)."""
+    details: Mapping[str, Any] = NOTHING
+    """Other facts worth showing and keeping, such as the camera's model. Fit for JSON."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Release files and devices. Harmless when repeated."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class Recording(_Frames):
+    """Frames on disk, read in any order and never all at once."""
+
+    path: Path
+    count: int
+    """How many whole frames there are: at least one."""
+    times: np.ndarray | None = None
+    """float64 seconds from the first frame, where the file has them."""
+    frame_ids: np.ndarray | None = None
+    """int64 frame numbers, where the file has them."""
+
+    @abstractmethod
+    def read(self, start: int, out: np.ndarray) -> None:
+        """Fill the C-contiguous `out`, of shape (n, y, x), with the frames from `start` on."""
+
+
+class Stamps(NamedTuple):
+    """What is known of each frame that a source delivered."""
+
+    times: np.ndarray
+    """float64 seconds on the source's clock, increasing."""
+    frame_ids: np.ndarray
+    """int64, increasing. On a live source, a skipped number is a lost frame."""
+    arrivals: np.ndarray
+    """When each frame reached this computer, by `time.perf_counter`."""
+
+
+class Source(_Frames):
+    """A stream of frames. One that is `live` keeps its own pace, and loses what is not read."""
+
+    live: bool = False
+    count: int | None = None
+    """How many frames will come if none is lost, where that is known."""
+    frame_rate: float | None = None
+    """Roughly how many frames come in a second, where that is known."""
+    dropped: int = 0
+    """Frames lost so far."""
+
+    @abstractmethod
+    def read(self, out: np.ndarray) -> Stamps | None:
+        """Put the next frames at the front of `out`, of shape (n, y, x), and describe them.
+
+        The first call starts the stream. A call returns within about 0.1 s, with empty stamps if
+        nothing came, and with None once the stream has ended.
+        """
