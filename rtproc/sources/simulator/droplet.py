@@ -1,0 +1,136 @@
+"""Droplets that fall one after another on an electrically heated foil, seen from below."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from rtproc.sources.simulator import camera
+from rtproc.sources.simulator.experiment import Experiment
+from rtproc.sources.simulator.impact import FOIL, HEATER_FLUX, PERIOD, Impact
+
+FIELD_OF_VIEW = 20e-3  # m, across the frame's shorter side
+REGION_RADIUS = 8e-3  # m
+MAX_RING_WIDTH = 20e-6  # m
+QUIET_TIME, EVENT_TIME = 0.05, 0.45  # s before and after the first impact, in a default run
+
+RIG = """\
+# A simulated water droplet on a heated stainless-steel foil.
+
+[camera]
+pixel_size = "{pixel_mm} mm"
+saturation = {saturation}
+
+{camera_sections}
+[filters]
+median = 3
+gaussian_sigma = 1.0
+
+[wall]
+kind = "foil"
+thickness = "{thickness_um:g} um"
+material = "aisi304"
+
+[heater]
+flux = "{heater_flux} W/m^2"
+
+[[regions]]
+name = "{region}"
+circle = {{ x = {x}, y = {y}, radius = {radius} }}
+"""
+
+
+class Droplet(Experiment):
+    """A droplet lands in the middle of the frame at `impact_time`, and another every `period`."""
+
+    name = "droplet"
+    region = "droplet"
+    period = PERIOD
+
+    def __init__(self, shape: tuple[int, int], frame_rate: float, seed: int = 0) -> None:
+        super().__init__(shape, frame_rate, seed)
+        self.camera = camera.Camera(self.shape, seed)
+        self.pixel_size = FIELD_OF_VIEW / min(self.shape)
+        """In m."""
+        self.impact_frame = max(4, round(QUIET_TIME * frame_rate))
+        """The frame taken as the first droplet touches: the last that shows an undisturbed foil."""
+        self.impact_time = self.impact_frame / self.frame_rate
+        """In s from frame 0."""
+        self.default_frames = self.impact_frame + max(2, round(EVENT_TIME * frame_rate))
+
+        height, width = self.shape
+        y, x = height // 2, width // 2
+        # The half pixel keeps every pixel's centre off the circle, so the region is unambiguous.
+        radius = math.floor(REGION_RADIUS / self.pixel_size) + 0.5
+        squares = (np.arange(height)[:, None] - y) ** 2 + (np.arange(width) - x) ** 2
+        self.region_mask = squares < radius**2
+        """The pixels whose centres lie in the region."""
+        self.rig = RIG.format(
+            pixel_mm=self.pixel_size * 1e3,
+            saturation=camera.FULL_SCALE,
+            camera_sections=camera.RIG_SECTIONS,
+            thickness_um=FOIL.thickness * 1e6,
+            heater_flux=HEATER_FLUX,
+            region=self.region,
+            x=x,
+            y=y,
+            radius=radius,
+        )
+
+        self._impact = Impact(min(self.pixel_size / 4, MAX_RING_WIDTH), radius * self.pixel_size)
+        distinct, index = np.unique(squares, return_inverse=True)
+        self._index = index.reshape(self.shape).astype(np.uint32)
+        rings = self._impact.radii
+        places = np.interp(np.sqrt(distinct) * self.pixel_size, rings, np.arange(len(rings)))
+        self._inner_rings = np.minimum(places, len(rings) - 2).astype(np.uint32)
+        self._outer_shares = places - self._inner_rings
+
+    def render(self, frame: int, out: np.ndarray) -> None:
+        counts = camera.wall_counts(self._impact.temperature(self._age(frame)))
+        self.camera.expose(frame, self._at_pixel_radii(counts), self._index, out)
+
+    def temperature(self, frame: int) -> np.ndarray:
+        return self._at_pixel_radii(self._impact.temperature(self._age(frame)))[self._index]
+
+    def heat_flux(self, frame: int) -> np.ndarray:
+        return self._at_pixel_radii(self._impact.heat_flux(self._age(frame)))[self._index]
+
+    def total_energy(self, start: int, stop: int) -> float:
+        first, last = _span(start, stop)
+        area = int(self.region_mask.sum()) * self.pixel_size**2
+        duration = (last - first) / self.frame_rate
+        return HEATER_FLUX * area * duration + self.excess_energy(start, stop)
+
+    def excess_energy(self, start: int, stop: int) -> float:
+        first, last = _span(start, stop)
+        return self._excess_energy_until(last) - self._excess_energy_until(first)
+
+    def _excess_energy_until(self, frame: int) -> float:
+        periods, age = divmod(self._since_first_impact(frame), PERIOD)
+        return periods * self._impact.excess_energy(PERIOD) + self._impact.excess_energy(age)
+
+    def _since_first_impact(self, frame: int) -> float:
+        return max(0, frame - self.impact_frame) / self.frame_rate
+
+    def _age(self, frame: int) -> float:
+        return self._since_first_impact(frame) % PERIOD
+
+    def _at_pixel_radii(self, profile: np.ndarray) -> np.ndarray:
+        """Interpolate from the solver's rings to each distinct radius that a pixel has."""
+        return _interpolate(profile, self._inner_rings, self._outer_shares)
+
+
+def _span(start: int, stop: int) -> tuple[int, int]:
+    """The two frames between whose instants lies the time that `range(start, stop)` stands for."""
+    if not 0 <= start <= stop:
+        raise ValueError(f"frames {start} to {stop} are not a range counted from 0")
+    return max(start - 1, 0), max(stop - 1, 0)
+
+
+@njit(cache=True, nogil=True)
+def _interpolate(profile: np.ndarray, inner: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    rises = profile[1:] - profile[:-1]
+    values = np.empty(len(inner))
+    for i in range(len(inner)):
+        values[i] = profile[inner[i]] + shares[i] * rises[inner[i]]
+    return values
