@@ -8,6 +8,7 @@ PLANCK_R, PLANCK_B, PLANCK_F, PLANCK_OFFSET = 1.997e7, 3078.4, 1.0, 993.4
 EMISSIVITY = 0.95
 REFLECTED_TEMPERATURE = 24.0  # °C
 FULL_SCALE = 2**14 - 1
+MAX_SIGNAL = 2**16 - 1  # in quarter counts, which let the work per pixel be done in 16 bits
 NOISE = 2.8  # counts rms, which is 25 mK on a wall at 100 °C
 NOISE_OFFSETS = 2**18  # frames before the noise repeats
 BAD_PIXELS = 8
@@ -27,15 +28,19 @@ reflected_temperature = "{REFLECTED_TEMPERATURE} degC"
 """
 
 
-def blackbody_counts(temperature: np.ndarray | float) -> np.ndarray:
+def _blackbody_counts(temperature: np.ndarray | float) -> np.ndarray:
     """S(T) = r / (exp(b / (T + 273.15)) − f) + offset, for T in °C."""
     return PLANCK_R / (np.exp(PLANCK_B / (temperature + ZERO_CELSIUS)) - PLANCK_F) + PLANCK_OFFSET
 
 
-def wall_counts(temperature: np.ndarray) -> np.ndarray:
-    """ε·S(T) + (1 − ε)·S(T_reflected): the noiseless counts from a grey wall at T in °C."""
-    reflected = (1 - EMISSIVITY) * blackbody_counts(REFLECTED_TEMPERATURE)
-    return EMISSIVITY * blackbody_counts(temperature) + reflected
+def wall_signal(temperature: np.ndarray) -> np.ndarray:
+    """The noiseless signal from a grey wall at T in °C: ε·S(T) + (1 − ε)·S(T_reflected).
+
+    It is in quarter counts, raised by a half so that conversion to uint16 rounds it.
+    """
+    reflected = (1 - EMISSIVITY) * _blackbody_counts(REFLECTED_TEMPERATURE)
+    counts = EMISSIVITY * _blackbody_counts(temperature) + reflected
+    return (np.minimum(4 * counts, MAX_SIGNAL) + 0.5).astype(np.float32)
 
 
 class Camera:
@@ -49,7 +54,9 @@ class Camera:
         random = np.random.default_rng(seed)
         self.shape = shape
         self._pixels = shape[0] * shape[1]
-        self._noise = NOISE * random.standard_normal(self._pixels + NOISE_OFFSETS, np.float32)
+        # The mean makes up for what dropping two bits takes away on average.
+        noise = random.normal(1.5, 4 * NOISE, self._pixels + NOISE_OFFSETS)
+        self._noise = noise.round().astype(np.int16)
         self._offsets = random.permutation(NOISE_OFFSETS).astype(np.int32)
         bad = _scatter(shape, random)
         self.dead_pixels = bad[0::2]
@@ -57,16 +64,16 @@ class Camera:
         self.hot_pixels = bad[1::2]
         """Row and column of each pixel that always reads full scale."""
 
-    def expose(self, frame: int, signal: np.ndarray, index: np.ndarray, out: np.ndarray) -> None:
-        """Fill `out` with a frame whose noiseless counts are `signal[index]`.
+    def expose(self, frame: int, rows: np.ndarray, index: np.ndarray, out: np.ndarray) -> None:
+        """Fill `out` with a frame whose `wall_signal`, as uint16, is `rows[index]`.
 
-        `index` is a uint32 map, which lets a symmetric scene work out each distinct value once.
+        The index lets a symmetric scene give each distinct row once.
         """
         if out.shape != self.shape or out.dtype != np.uint16 or not out.flags.c_contiguous:
             raise ValueError(f"a frame must be a C-contiguous uint16 array of shape {self.shape}")
         offset = int(self._offsets[frame % NOISE_OFFSETS])
         noise = self._noise[offset : offset + self._pixels].reshape(self.shape)
-        _digitise(signal.astype(np.float32), index, noise, out)
+        _digitise(rows, index, noise, out)
         for pixel in self.dead_pixels:
             out[pixel] = 0
         for pixel in self.hot_pixels:
@@ -82,13 +89,14 @@ def _scatter(shape: tuple[int, int], random: np.random.Generator) -> list[tuple[
 
 
 @njit(cache=True, nogil=True)
-def _digitise(signal: np.ndarray, index: np.ndarray, noise: np.ndarray, out: np.ndarray) -> None:
+def _digitise(rows: np.ndarray, index: np.ndarray, noise: np.ndarray, out: np.ndarray) -> None:
     height, width = out.shape
-    row = np.empty(width, np.float32)
     for y in range(height):
-        # The look-up has a loop of its own so that the arithmetic is vectorised.
+        row = np.uint64(index[y])
         for x in range(width):
-            row[x] = signal[index[y, x]]
-        for x in range(width):
-            counts = np.int32(row[x] + noise[y, x] + np.float32(0.5))
-            out[y, x] = min(max(counts, np.int32(0)), np.int32(FULL_SCALE))
+            signal = rows[row, x]
+            # Quarters are added apart from whole counts, so that no sum needs more than 16 bits.
+            quarters = np.int16(np.int16(signal & np.uint16(3)) + noise[y, x])
+            counts = np.int16(np.int16(signal >> np.uint16(2)) + np.int16(quarters >> np.int16(2)))
+            clipped = min(max(counts, np.int16(0)), np.int16(FULL_SCALE))
+            out[y, x] = np.int16(FULL_SCALE) if signal == MAX_SIGNAL else clipped

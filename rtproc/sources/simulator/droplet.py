@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from rtproc.sources.simulator import camera
 from rtproc.sources.simulator.experiment import Experiment
 from rtproc.sources.simulator.impact import FOIL, HEATER_FLUX, PERIOD, Impact
+from rtproc.sources.simulator.radial_map import RadialMap
 
 FIELD_OF_VIEW = 20e-3  # m, across the frame's shorter side
 REGION_RADIUS = 8e-3  # m
@@ -58,10 +58,13 @@ class Droplet(Experiment):
         """In s from frame 0."""
         self.default_frames = self.impact_frame + max(2, round(EVENT_TIME * frame_rate))
 
-        height, width = self.shape
-        y, x = height // 2, width // 2
         # The half pixel keeps every pixel's centre off the circle, so the region is unambiguous.
         radius = math.floor(REGION_RADIUS / self.pixel_size) + 0.5
+        self._impact = Impact(min(self.pixel_size / 4, MAX_RING_WIDTH), radius * self.pixel_size)
+        self._signals = np.array([camera.wall_signal(row) for row in self._impact.temperatures])
+        self._map = RadialMap(self.shape, self._impact.radii / self.pixel_size)
+
+        (height, width), (y, x) = self.shape, self._map.centre
         squares = (np.arange(height)[:, None] - y) ** 2 + (np.arange(width) - x) ** 2
         self.region_mask = squares < radius**2
         """The pixels whose centres lie in the region."""
@@ -77,23 +80,16 @@ class Droplet(Experiment):
             radius=radius,
         )
 
-        self._impact = Impact(min(self.pixel_size / 4, MAX_RING_WIDTH), radius * self.pixel_size)
-        distinct, index = np.unique(squares, return_inverse=True)
-        self._index = index.reshape(self.shape).astype(np.uint32)
-        rings = self._impact.radii
-        places = np.interp(np.sqrt(distinct) * self.pixel_size, rings, np.arange(len(rings)))
-        self._inner_rings = np.minimum(places, len(rings) - 2).astype(np.uint32)
-        self._outer_shares = places - self._inner_rings
-
     def render(self, frame: int, out: np.ndarray) -> None:
-        counts = camera.wall_counts(self._impact.temperature(self._age(frame)))
-        self.camera.expose(frame, self._at_pixel_radii(counts), self._index, out)
+        signal = self._impact.at_age(self._signals, self._age(frame))
+        rows = self._map.distinct_rows(signal, np.uint16)
+        self.camera.expose(frame, rows, self._map.row_index, out)
 
     def temperature(self, frame: int) -> np.ndarray:
-        return self._at_pixel_radii(self._impact.temperature(self._age(frame)))[self._index]
+        return self._map.whole(self._impact.temperature(self._age(frame)))
 
     def heat_flux(self, frame: int) -> np.ndarray:
-        return self._at_pixel_radii(self._impact.heat_flux(self._age(frame)))[self._index]
+        return self._map.whole(self._impact.heat_flux(self._age(frame)))
 
     def total_energy(self, start: int, stop: int) -> float:
         first, last = _span(start, stop)
@@ -110,14 +106,10 @@ class Droplet(Experiment):
         return periods * self._impact.excess_energy(PERIOD) + self._impact.excess_energy(age)
 
     def _since_first_impact(self, frame: int) -> float:
-        return max(0, frame - self.impact_frame) / self.frame_rate
+        return max(0, int(frame) - self.impact_frame) / self.frame_rate
 
     def _age(self, frame: int) -> float:
         return self._since_first_impact(frame) % PERIOD
-
-    def _at_pixel_radii(self, profile: np.ndarray) -> np.ndarray:
-        """Interpolate from the solver's rings to each distinct radius that a pixel has."""
-        return _interpolate(profile, self._inner_rings, self._outer_shares)
 
 
 def _span(start: int, stop: int) -> tuple[int, int]:
@@ -125,12 +117,3 @@ def _span(start: int, stop: int) -> tuple[int, int]:
     if not 0 <= start <= stop:
         raise ValueError(f"frames {start} to {stop} are not a range counted from 0")
     return max(start - 1, 0), max(stop - 1, 0)
-
-
-@njit(cache=True, nogil=True)
-def _interpolate(profile: np.ndarray, inner: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    rises = profile[1:] - profile[:-1]
-    values = np.empty(len(inner))
-    for i in range(len(inner)):
-        values[i] = profile[inner[i]] + shares[i] * rises[inner[i]]
-    return values

@@ -1,5 +1,6 @@
 """One droplet's impact on the heated foil and the recovery after it, solved once and tabulated."""
 
+import bisect
 import math
 
 import numpy as np
@@ -41,22 +42,28 @@ class Impact:
         share_inside = np.clip((region_radius - disc.radii) / disc.width + 0.5, 0, 1)
         region_areas = disc.areas * share_inside
 
-        self._ages = _step_ages(refinement)
-        self._profiles = np.full((len(self._ages), len(self.radii)), FOIL_TEMPERATURE)
+        self._ages: list[float] = _step_ages(refinement).tolist()
+        self.temperatures = np.full((len(self._ages), len(self.radii)), FOIL_TEMPERATURE)
+        """The profile at each of the solver's steps, in °C."""
         self._energies = np.zeros(len(self._ages))
         for i, duration in enumerate(np.diff(self._ages)):
             h = droplet_h(self.radii, self._ages[i] + duration / 2)
             gain = HEATER_FLUX + AIR_H * AIR_TEMPERATURE + h * DROPLET_TEMPERATURE
-            before = self._profiles[i]
-            after = self._profiles[i + 1] = disc.step(before, duration, gain, AIR_H + h)
+            before = self.temperatures[i]
+            after = self.temperatures[i + 1] = disc.step(before, duration, gain, AIR_H + h)
             excess = _heat_flux((before + after) / 2, h) - HEATER_FLUX
             self._energies[i + 1] = self._energies[i] + duration * np.sum(excess * region_areas)
 
-    def temperature(self, age: float) -> np.ndarray:
-        """The temperature at `radii` in °C, linear in time between the solver's steps."""
-        i = min(int(self._ages.searchsorted(age, "right")), len(self._ages) - 1)
+    def at_age(self, table: np.ndarray, age: float) -> np.ndarray:
+        """Interpolate linearly in a table that has a row for each row of `temperatures`."""
+        i = min(bisect.bisect(self._ages, age), len(self._ages) - 1)
         share = (age - self._ages[i - 1]) / (self._ages[i] - self._ages[i - 1])
-        return self._profiles[i - 1] + share * (self._profiles[i] - self._profiles[i - 1])
+        before = table[i - 1]
+        return before + share * (table[i] - before)
+
+    def temperature(self, age: float) -> np.ndarray:
+        """The temperature at `radii`, in °C."""
+        return self.at_age(self.temperatures, age)
 
     def heat_flux(self, age: float) -> np.ndarray:
         """The flux that leaves the foil at `radii`, in W/m²."""
