@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rtproc.errors import InputError
-from rtproc.text.headings import split_heading, units_row
-from rtproc.text.separators import ONE_COLUMN, find_separator, split_line
+from rtproc.text.headings import known_unit, split_heading, units_row
+from rtproc.text.separators import find_separator, split_line
 
 _NO_VALUE = r"#(?:N/A|NV|[A-Z/0]+[!?]|##+(?=[,;\t]))"  # what spreadsheets show for a failed cell
 _COMMENT = re.compile(rf"\s*(?!{_NO_VALUE})(?:#+|%|//)")
-_EMPTY = re.compile(r'[\s,;|"]*')
+_EMPTY = re.compile(r'[\s,;|"]*|\s*[-=]{4}[-=\s]*')  # or a rule under the header
 _DECLARED = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
 _SETTING = re.compile(r"\s*[^\W\d][^,;\t]*[=:]\s*[^\s,;]")
 _FAULTY_NUMBER = re.compile(rf"[-+−<>~]?[.,]?\d|{_NO_VALUE}|(?i:[-+]?(?:nan|inf|n/?a|null)|-+)$")
@@ -56,7 +56,7 @@ def _first_data_row(
 ) -> int | None:
     def resembles_data(row: Row) -> bool:
         filled = [cell for cell in row.cells if cell]
-        if not filled or row.line in settings:
+        if not filled or row.line in settings or units_row(row.cells):
             return False
         return any(map(usable, filled)) or bool(_FAULTY_NUMBER.match(filled[0]))
 
@@ -87,15 +87,22 @@ def _header(
             names, own = zip(*map(split_heading, rows[-2][1]), strict=True)
             units += [""] * (width - len(units))
             return list(names), [below or unit for below, unit in zip(units, own, strict=True)]
-        if len(cells) == width:
+        named = _columns_named(cells[0]) if len(cells) == width == 1 else len(cells)
+        if named == width:
             headings = [split_heading(cell) for cell in cells]
             return [name for name, _ in headings], [unit for _, unit in headings]
-        if rows is plain and len(cells) > 1 and separator not in (" ", ONE_COLUMN):
+        if rows is plain and named > 1 and separator != " ":
             raise InputError(
-                f"{path}, line {line}: the header names {len(cells)} columns, but the rows have "
+                f"{path}, line {line}: the header names {named} columns, but the rows have "
                 f"{width}; if the line is a title, start it with #"
             )
     return [""] * width, [""] * width
+
+
+def _columns_named(heading: str) -> int:
+    """Where the rows show no separator, the header may still have one."""
+    parts = re.split(r"[,;\t]", heading.rstrip(",;"))
+    return 1 if known_unit(parts[-1]) else len(parts)
 
 
 def _comment_cells(line: str, separator: str, width: int) -> list[str]:

@@ -14,8 +14,9 @@ _GAP = re.compile(r"(?<=\d)[\u00a0\u2009\u202f'’](?=\d{3}(?!\d))")
 
 def _spelling(decimal: str) -> re.Pattern[str]:
     whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{_OTHER_MARK[decimal]}][0-9]{{3}})+"
-    mantissa = rf"(?:{whole})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+"
-    return re.compile(rf"[-+−]?(?:{mantissa})(?:[eE][-+−]?[0-9]+)?")
+    fraction = r"\.[0-9]*" if decimal == "." else ",[0-9]+"  # "1," ends in a separator
+    mantissa = rf"(?:{whole})(?:{fraction})?|[{decimal}][0-9]+"
+    return re.compile(rf"[-+]?(?:{mantissa})(?:[eE][-+]?[0-9]+)?")
 
 
 _SPELLING = {mark: _spelling(mark) for mark in ".,"}
@@ -23,9 +24,7 @@ _SPELLING = {mark: _spelling(mark) for mark in ".,"}
 
 def parse_number(cell: str, decimal: str) -> float | None:
     """The value of a cell whose decimal mark is `decimal`, or None if it is not a number."""
-    if not cell.isascii():
-        cell = cell.replace("−", "-")
-    cell = _GAP.sub("", cell)
+    cell = _GAP.sub("", cell.replace("−", "-"))
     if not _SPELLING[decimal].fullmatch(cell):
         return None
     return float(cell.replace(_OTHER_MARK[decimal], "").replace(",", "."))

@@ -47,11 +47,12 @@ class Table:
         return index
 
 
-def read_table(path: Path, *, markers: Collection[str] = ()) -> Table:
+def read_table(path: Path, *, markers: Collection[str] = (), text_columns: bool = False) -> Table:
     """Read a table of numbers, however it is separated, or say what is wrong or ambiguous.
 
     Cells that equal one of `markers`, in any case, become NaN; "" stands for an empty cell. Any
-    other cell that is not a finite number is an error.
+    other cell that is not a finite number is an error, except that `text_columns` lets a named
+    column without a single number, such as one of file names, be all NaN.
     """
     marked = {marker.casefold() for marker in markers}
     layout = find_layout(path, read_text(path), lambda c: is_number(c) or c.casefold() in marked)
@@ -64,11 +65,17 @@ def read_table(path: Path, *, markers: Collection[str] = ()) -> Table:
     kept = [i for i in range(width) if layout.names[i] or any(row.cells[i] for row in rows)]
     rows = [Row(line, [cells[i] for i in kept]) for line, cells in rows]
 
+    wordy = {
+        column
+        for i, column in enumerate(kept)
+        if text_columns and layout.names[column] and not any(is_number(r.cells[i]) for r in rows)
+    }
+
     customary = "," if layout.separator == ";" else "."
     decimal = decimal_mark(path, ((n, cell) for n, cells in rows for cell in cells), customary)
 
     def value(line: int, column: int, cell: str) -> float:
-        if cell.casefold() in marked:
+        if column in wordy or cell.casefold() in marked:
             return math.nan
         number = parse_number(cell, decimal)
         if number is None or not math.isfinite(number):

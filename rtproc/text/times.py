@@ -22,17 +22,25 @@ def read_times(path: Path) -> np.ndarray:
     """
     if _is_npy(path):
         return _npy_times(path)
-    table = read_table(path)
+    table = read_table(path, text_columns=True)
     rows, columns = table.values.shape
     if rows == 1 and columns > 1 and not any(table.names):
         return table.values[0] / _PER_SECOND[_unit_of_row(table)]
     index = _time_column(table)
+    if np.isnan(table.values[0, index]):
+        raise InputError(
+            f"{path}, line {table.lines[0]}: the times are not plain numbers; give seconds, "
+            "not clock times or dates"
+        )
     return table.values[:, index] / _PER_SECOND[_unit_of_column(table, index)]
 
 
 def _time_column(table: Table) -> int:
     names, units = table.names, table.units
     if len(names) == 1 and names[0] not in _COUNTERS:
+        plain = [note for note in table.notes if not note.startswith(("#", "%", "//"))]
+        if names[0] not in _NAMES and plain[1:] and split_heading(plain[-2])[0] in _NAMES:
+            raise InputError(f'{table.path}: "{plain[-1]}" under the header is not a number')
         return 0
     timed = [i for i, unit in enumerate(units) if unit in _PER_SECOND]
     named = [i for i, name in enumerate(names) if name in _NAMES]

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+from rtproc.errors import InputError
+from rtproc.text import read_times
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0\n0.025\n1.5\n",
+        "0\n0,025\n1,5\n",
+        "0, 0.025, 1.5",
+        "time (ms)\n0 25 1500",
+        "Time, ms\n0\n25\n1500",
+        "ms\n0\n25\n1500",
+        "# time in microseconds\n0\n25000\n1500000",
+        "Exposure: 200 us\ntime\n0\n0.025\n1.5",
+        "frame,time\n-,ms\n1,0\n2,25\n3,1500",
+        "T (degC);t (s)\n20;0\n21;0,025\n22;1,5",
+        "file,time,exposure_us\na.tif,0,200\nb.tif,0.025,200\nc.tif,1.5,200",
+    ],
+)
+def test_same_times_however_saved(saved, text):
+    assert read_times(saved(text)).tolist() == [0, 0.025, 1.5]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1 0.5\n2 0.6", "2 unnamed columns"),
+        ("frame\n1\n2", "columns frame"),
+        ("frame,exposure_us\n1,200\n2,200", "columns frame, exposure"),
+        ("time (ticks)\n1\n2", '"ticks"'),
+        ("Unit: ms\ntime\n0\n25", "not in seconds"),
+        ("time\nabout 0\n1\n2", '"about 0"'),
+        ("time,frame\n12:00:01,1\n12:00:02,2", "not plain numbers"),
+    ],
+)
+def test_doubtful_times_are_refused(saved, text, message):
+    with pytest.raises(InputError, match=message):
+        read_times(saved(text))
+
+
+def test_npy(tmp_path):
+    np.save(tmp_path / "t.npy", np.array([3, 1, 2], ">i4"))
+    times = read_times(tmp_path / "t.npy")
+    assert (times.dtype, times.tolist()) == (np.float64, [3, 1, 2])
+
+
+@pytest.mark.parametrize("array", [np.ones((2, 2)), np.array([0, np.nan]), np.array([None])])
+def test_npy_that_is_not_times(tmp_path, array):
+    np.save(tmp_path / "t.npy", array)
+    with pytest.raises(InputError, match=r"t\.npy"):
+        read_times(tmp_path / "t.npy")
