@@ -1,0 +1,47 @@
+"""The pixel record: the size of the image, and how its counts are stored."""
+
+import struct
+from typing import NamedTuple
+
+import numpy as np
+
+from rtproc.sources.flir.records import (
+    GEOMETRY_BYTES,
+    BrokenFrameError,
+    Read,
+    Record,
+    read_exactly,
+    record_order,
+)
+
+_COMPRESSIONS = (("PNG", 3, b"\x89PNG"), ("JPEG-LS", 4, b"\xff\xd8\xff\xf7"))
+
+
+class Payload(NamedTuple):
+    shape: tuple[int, int]
+    start: int
+    compression: str | None
+    swap: bool
+    """Whether the counts are in the other byte order than this machine's."""
+
+
+def find_payload(read: Read, record: Record) -> Payload:
+    content = read_exactly(read, record.start, GEOMETRY_BYTES)
+    order = record_order(content)
+    columns, rows = struct.unpack_from(order + "HH", content, 2)
+    start, size = record.start + GEOMETRY_BYTES, record.size - GEOMETRY_BYTES
+    plain_size = 2 * rows * columns
+    compression = next(
+        (
+            name
+            for name, subtype, magic in _COMPRESSIONS
+            # Plain counts can spell a signature by chance.
+            if record.subtype == subtype or (size != plain_size and read(start, 4) == magic)
+        ),
+        None,
+    )
+    if compression is None:
+        if not plain_size or not 0 <= size - plain_size < 4:  # records may be padded to 4 bytes
+            raise BrokenFrameError(f"claims {rows} x {columns} pixels, but has {size} bytes")
+        read_exactly(read, start + plain_size - 1, 1)
+    return Payload((rows, columns), start, compression, not np.dtype(order + "u2").isnative)
