@@ -1,0 +1,47 @@
+"""Real-time thermography: camera frames in, heat-flux maps out.
+
+The names in `__all__` are the whole public interface. Each is imported when it is first used, so
+that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from rtproc.errors import InputError, RtprocWarning, RunError
+from rtproc.version import __version__
+
+if TYPE_CHECKING:
+    from rtproc.processor import Maps, Processor
+    from rtproc.replaying import replay
+    from rtproc.rig import Rig
+    from rtproc.store.reader import open_run
+
+__all__ = [
+    "InputError",
+    "Maps",
+    "Processor",
+    "Rig",
+    "RtprocWarning",
+    "RunError",
+    "__version__",
+    "open_run",
+    "replay",
+]
+
+_HOMES = {
+    "Maps": "processor",
+    "Processor": "processor",
+    "Rig": "rig",
+    "open_run": "store.reader",
+    "replay": "replaying",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rtproc' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"rtproc.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -2,6 +2,9 @@
 
 import importlib
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
 
 
@@ -17,8 +20,24 @@ class RtprocWarning(UserWarning):
     """The work goes on, but its result deserves a second look."""
 
 
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
 def warn(message: str) -> None:
+    notes = _notes.get()
+    if notes is not None and message not in notes:
+        notes.append(message)
     warnings.warn(message, RtprocWarning, stacklevel=2)
+
+
+@contextmanager
+def noting(notes: list[str]) -> Iterator[list[str]]:
+    """Also add this thread's warnings to a list, so that a run can keep them."""
+    token = _notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
 
 
 def install_hint(extra: str) -> str:

@@ -1,0 +1,1 @@
+"""rtproc's HTTP service. Not a public import."""

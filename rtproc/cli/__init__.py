@@ -1,0 +1,62 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick."""
+
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from rtproc.cli import demo, info, init, replay, serve
+from rtproc.errors import InputError, RtprocWarning, RunError
+from rtproc.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (demo.demo, init.init, info.info, replay.replay, serve.serve):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"rtproc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Heat-flux maps from the frames of a thermal camera."""
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0 on success, 2 for bad input and 1 for a failure while running."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A Windows code page has no σ.
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", RtprocWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="rtproc")
+        except Exception as error:
+            if os.environ.get("RTPROC_TRACEBACK"):
+                raise
+            expected = isinstance(error, InputError | RunError | OSError)
+            print(f"error: {error if expected else repr(error)}", file=sys.stderr)
+            sys.exit(2 if isinstance(error, InputError) else 1)

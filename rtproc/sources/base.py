@@ -4,9 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from rtproc.rig import Rig
 
 NOTHING: Mapping[str, Any] = MappingProxyType({})
 
@@ -48,6 +51,10 @@ class Recording(_Frames):
     @abstractmethod
     def read(self, start: int, out: np.ndarray) -> None:
         """Fill the C-contiguous `out`, of shape (n, y, x), with the frames from `start` on."""
+
+    def rig(self, given: "Rig | None") -> "Rig | None":
+        """The rig to process these frames with. Only an earlier run has one of its own."""
+        return given
 
 
 class Stamps(NamedTuple):

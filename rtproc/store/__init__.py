@@ -1,0 +1,1 @@
+"""Writing runs as Zarr, and opening them."""

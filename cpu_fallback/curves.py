@@ -1,0 +1,28 @@
+"""Functions of one variable, as the host tabulates them."""
+
+from typing import Any
+
+import numpy as np
+
+from cpu_fallback.jit import routine
+from cpu_fallback.simd import as_bits, as_floats, gather, maximum, minimum, multiply_add, splat
+
+
+@routine
+def octave_table(table: np.ndarray, x: Any) -> Any:
+    """Interpolate in a table with 256 nodes to each power of two: float32's own leading bits."""
+    bits = as_bits(x)
+    node = (bits >> 15) & 0xFFFF
+    below = gather(table, node)
+    share = as_floats(bits & 0x7FFF) * (1 / 0x8000)
+    return multiply_add(share, gather(table, node + 1) - below, below)
+
+
+@routine
+def ramps(knots: np.ndarray, x: Any) -> Any:
+    """A piecewise-linear function: a constant, then (start, end, slope) for each segment."""
+    value = splat(knots[0])
+    for i in range(1, knots.size, 3):
+        along = minimum(maximum(x, knots[i]), knots[i + 1]) - knots[i]
+        value = multiply_add(along, knots[i + 2], value)
+    return value

@@ -1,0 +1,83 @@
+"""The arguments of the kernels, and the working rows of one thread.
+
+A working row holds its pixels from index `PAD` on. It has room on both sides for a filter's
+reach, and for the last vector to run past the end of the frame.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpu_fallback.simd import LANES
+
+PAD = 64
+"""No filter reaches further than this."""
+
+# The columns of a frame's `steps` and `statistics`.
+PER_SECOND, BLEND, HEATER, TIMES_OHM, PER_OHM = range(5)
+INVALID, SATURATED, TEMPERATURE_MIN, TEMPERATURE_MAX, FLUX_MIN, FLUX_MAX = range(6)
+
+
+class Calibration(NamedTuple):
+    median: int
+    table: np.ndarray
+    """Empty where the curve is the straight line `scale`, `offset`."""
+    origin: np.float32
+    low: np.float32
+    high: np.float32
+    scale: np.float32
+    offset: np.float32
+    saturation: np.float32
+    background: np.ndarray
+    """(y, 2, padded x): a gain and an offset for each pixel. May be empty."""
+
+
+class Foil(NamedTuple):
+    present: bool
+    centred: bool
+    weight_x: np.float32
+    weight_y: np.float32
+    conductance: np.ndarray
+    capacity: np.ndarray
+    loss: np.ndarray
+    """May be empty."""
+    history: np.ndarray
+    """(1 or 3, y, padded x): the last temperature; if centred, its rate and the other terms too."""
+    mean_over: np.ndarray
+    """(y, padded x): 1 where a pixel counts towards the foil's mean, else NaN. May be empty."""
+
+
+class Rows(NamedTuple):
+    """Rings of working rows, one for each stage. Frame row y is at index `y & (len(ring) - 1)`."""
+
+    raw: np.ndarray
+    ranked: np.ndarray
+    calibrated: np.ndarray
+    smoothed_x: np.ndarray
+    temperature: np.ndarray
+    conductance: np.ndarray
+    extremes: np.ndarray
+    """(4, LANES): running minima and maxima, from `TEMPERATURE_MIN` on."""
+
+
+def padded(shape: tuple[int, ...], dtype: Any = np.float32, fill: float = np.nan) -> np.ndarray:
+    """An array of working rows for frames of width `shape[-1]`, aligned to cache lines."""
+    shape = (*shape[:-1], 2 * PAD + -(-shape[-1] // LANES) * LANES)
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    memory = np.empty(size + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    rows = memory[start : start + size].view(dtype).reshape(shape)
+    rows[...] = fill
+    return rows
+
+
+def working_rows(width: int, dtype: np.dtype, radius: int) -> Rows:
+    return Rows(
+        raw=padded((8, width), dtype, 0),
+        ranked=padded((width,), dtype, 0),
+        calibrated=padded((width,)),
+        smoothed_x=padded((1 << (2 * radius).bit_length(), width)),
+        temperature=padded((4, width)),
+        conductance=padded((4, width)),
+        extremes=np.empty((4, LANES), np.float32),
+    )

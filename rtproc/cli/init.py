@@ -1,0 +1,48 @@
+from enum import StrEnum
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtproc.cli.common import OverwriteOption
+from rtproc.errors import InputError
+
+
+class Kind(StrEnum):
+    foil = "foil"
+    flir = "flir"
+    temperature = "temperature"
+
+
+_PARTS = {
+    Kind.foil: ("camera", "planck", "radiometry", "filters", "foil", "output"),
+    Kind.flir: ("camera", "embedded", "filters", "foil", "output"),
+    Kind.temperature: ("camera", "temperature", "filters", "foil", "output"),
+}
+
+
+def init(
+    kind: Annotated[
+        Kind,
+        typer.Argument(
+            help="A heated foil seen in raw counts (foil), in a FLIR file with its own calibration "
+            "(flir), or in frames that are already temperatures (temperature)."
+        ),
+    ] = Kind.foil,
+    out: Annotated[Path, typer.Option(help="The rig file to write.")] = Path("rig.toml"),
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Write a commented rig file to start from."""
+    folder = resources.files("rtproc.rig") / "templates"
+    text = "\n".join((folder / f"{part}.toml").read_text("utf-8") for part in _PARTS[kind])
+    try:
+        with out.open("w" if overwrite else "x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise InputError(
+            f"the output {out} already exists; choose another name, or give --overwrite"
+        ) from None
+    except OSError as error:
+        raise InputError(f"the output {out} cannot be created: {error.strerror}") from None
+    print(f"Wrote {out}. Its numbers are examples: replace each with your own.")

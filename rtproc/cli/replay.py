@@ -1,0 +1,40 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtproc.cli.common import (
+    BackendName,
+    BackendOption,
+    JsonOption,
+    OverwriteOption,
+    complete,
+    print_json,
+)
+
+
+def replay(
+    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A recording or an earlier run.")],
+    out: Annotated[Path, typer.Option(metavar="RUN.zarr", help="The run to write.")],
+    rig: Annotated[
+        Path | None, typer.Option(help="The rig file. An earlier run has its own.")
+    ] = None,
+    times: Annotated[
+        Path | None, typer.Option(help="A file with one time in seconds for each frame.")
+    ] = None,
+    backend: BackendOption = BackendName.auto,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Process a recording into a run."""
+    from rtproc.replaying import prepare_replay
+
+    run = prepare_replay(source, rig, out, times=times, backend=backend.value, overwrite=overwrite)
+    result = complete(run)
+    if as_json:
+        print_json({"store": str(out), "fields": run.fields, **result.model_dump()})
+    else:
+        print(
+            f"{out}: {result.frames_stored:,} frames of {result.width} x {result.height} "
+            f"({', '.join(run.fields)}), on the {result.backend.upper()}"
+        )

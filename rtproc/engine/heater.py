@@ -1,0 +1,94 @@
+"""The heating of the wall at each frame."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from rtproc.engine.inputs import Inputs
+from rtproc.errors import InputError, warn
+from rtproc.rig.units import conversion
+from rtproc.rig.wall import DRIVE_UNITS, Heater, Log
+from rtproc.text import read_table
+from rtproc.timing import check_times
+
+_COLUMN_NAMES = {
+    "flux": ("flux", "heat_flux", "heater_flux", "q"),
+    "power": ("power", "p"),
+    "current": ("current", "i"),
+    "voltage": ("voltage", "v", "u"),
+}
+
+
+class Heating:
+    def __init__(self, heater: Heater | None, inputs: Inputs) -> None:
+        self._heater = heater
+        self._drives = (
+            {key: getattr(heater, key) for key in heater.given(*DRIVE_UNITS)} if heater else {}
+        )
+        self._logs = {
+            key: inputs.get(f"heater.{key}", drive.log, partial(_read_log, key=key, log=drive))
+            for key, drive in self._drives.items()
+            if isinstance(drive, Log)
+        }
+        self._overrun: set[str] = set()
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        """The last three columns of `Step`, at seconds from the first frame."""
+        terms = np.zeros((len(times), 3))
+        if self._heater is None:
+            return terms
+        drive = {key: self._drive(key, times) for key in self._drives}
+        area, resistance = self._heater.area or 1.0, self._heater.resistance
+        if resistance is None:
+            terms[:, 0] = np.prod(list(drive.values()), axis=0) / area
+            return terms
+        terms[:, 1] = drive.get("current", 0) ** 2 / area
+        terms[:, 2] = drive.get("voltage", 0) ** 2 / area
+        if not resistance.varies:
+            terms[:, 0] = terms[:, 1] * resistance.y[0] + terms[:, 2] / resistance.y[0]
+            terms[:, 1:] = 0
+        return terms
+
+    def _drive(self, key: str, times: np.ndarray) -> np.ndarray:
+        drive = self._drives[key]
+        if not isinstance(drive, Log):
+            return np.full(len(times), drive)
+        logged, values = self._logs[key]
+        # Within a nanosecond is on time: sums of decimal fractions are rarely exact.
+        wanted, start, end = times - drive.time_offset, logged[0] - 1e-9, logged[-1] + 1e-9
+        if drive.interpolation == "hold":
+            result, end = values[np.searchsorted(logged, wanted + 1e-9, "right") - 1], np.inf
+        else:
+            result = np.interp(wanted, logged, values)
+        outside = (wanted < start) | (wanted > end)
+        if outside.any() and key not in self._overrun:
+            self._overrun.add(key)
+            warn(
+                f"heater.{key}: the log runs from {start + drive.time_offset:.6g} s to "
+                f"{logged[-1] + drive.time_offset:.6g} s after the first frame; outside that "
+                "the heat flux is NaN"
+            )
+        return np.where(outside, np.nan, result)
+
+
+def _read_log(path: Path, key: str, log: Log) -> np.ndarray:
+    """(2, n): seconds, and values in SI."""
+    table = read_table(path, text_columns=True)
+    if len(table.names) == 2 and not any(table.names):
+        time, value = 0, 1
+    else:
+        time = table.column("time", "t", "elapsed", "elapsed_time", "timestamp")
+        value = table.column(*([log.column] if log.column else _COLUMN_NAMES[key]))
+    try:
+        units = [table.units[time] or "s", table.units[value] or log.unit or DRIVE_UNITS[key]]
+        factors = [conversion(units[0], "s"), conversion(units[1], DRIVE_UNITS[key])]
+        if log.unit and not np.isclose(conversion(log.unit, DRIVE_UNITS[key]), factors[1]):
+            raise ValueError(f'the header says "{units[1]}", but the rig says "{log.unit}"')
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    series = (table.values[:, [time, value]] * factors).T
+    if np.isnan(series).any():
+        raise InputError(f"{path}: the columns of time and {key} must hold plain numbers")
+    check_times(series[0], name=str(path), places=[f"line {line}" for line in table.lines])
+    return np.ascontiguousarray(series)

@@ -1,0 +1,28 @@
+"""The arrays that a rig refers to."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from rtproc.errors import InputError
+from rtproc.rig.model import Files
+
+
+class Inputs:
+    """Loads each array once, and keeps it in `used` for the run to copy into its store."""
+
+    def __init__(self, files: Files) -> None:
+        self._files = files
+        self.used: dict[str, np.ndarray] = {}
+
+    def get(self, key: str, name: str, load: Callable[[Path], np.ndarray]) -> np.ndarray:
+        if key in self._files.copies:
+            self.used[key] = self._files.copies[key]
+        elif key not in self.used:
+            path = self._files.locate(key, name)
+            try:
+                self.used[key] = load(path)
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
+        return self.used[key]

@@ -1,0 +1,67 @@
+"""Reasons to doubt a run's numbers, gathered from the statistics of its frames."""
+
+import numpy as np
+
+from rtproc.physics import foil
+from rtproc.rig.model import Settings
+
+_BIOT_LIMIT = 0.1
+# With no fluid temperature in the rig, h is estimated against a room. The floor on the difference
+# keeps noise over a wall near the fluid's temperature from passing for an enormous h.
+_ROOM, _LEAST_DIFFERENCE = 20.0, 10.0
+
+
+class Quality:
+    def __init__(self, settings: Settings, shape: tuple[int, int]) -> None:
+        self._sheets = settings.wall.sheets() if settings.wall else []
+        fluid = settings.fluid.temperature if settings.fluid else None
+        self._fluid = _ROOM if fluid is None else fluid
+        self._pixels = shape[0] * shape[1]
+        self._frames = self._spoilt_frames = self._invalid = self._saturated = 0
+        self._hottest, self._greatest_h = -np.inf, 0.0
+        self._shortest_step, self._last_time = np.inf, np.nan
+
+    def observe(self, times: np.ndarray, statistics: np.ndarray) -> None:
+        invalid, saturated, _, hottest, least, greatest = statistics.astype(np.float64).T
+        self._frames += len(times)
+        self._spoilt_frames += int(np.count_nonzero(invalid))
+        self._invalid += int(invalid.sum())
+        self._saturated += int(saturated.sum())
+        self._hottest = hottest.max(initial=self._hottest)
+        steps = np.diff(times, prepend=self._last_time)
+        self._shortest_step = np.fmin.reduce(steps, initial=self._shortest_step)
+        self._last_time = times[-1]
+        known = np.isfinite(greatest) & np.isfinite(hottest)
+        difference = np.maximum(np.abs(hottest[known] - self._fluid), _LEAST_DIFFERENCE)
+        h = np.maximum(-least, greatest)[known] / difference
+        self._greatest_h = h.max(initial=self._greatest_h)
+
+    def invalid_pixels(self) -> str | None:
+        if not self._invalid:
+            return None
+        share = 100 * self._invalid / (self._frames * self._pixels)
+        return (
+            f"{share:.3g} % of the temperatures are NaN, in {self._spoilt_frames:,} of "
+            f"{self._frames:,} frames: their pixels are invalid or out of the calibrated range "
+            f"({self._saturated:,} saturated), or are filtered together with one that is"
+        )
+
+    def model_faults(self) -> dict[str, str]:
+        """Where the wall's model does not hold, by the kind of fault."""
+        faults: dict[str, str] = {}
+        if not self._sheets or not np.isfinite(self._hottest):
+            return faults
+        crossing = foil.diffusion_time(self._sheets, self._hottest)
+        if self._shortest_step < crossing:
+            faults["diffusion"] = (
+                f"the frame interval ({self._shortest_step:.3g} s) is shorter than the foil's "
+                f"diffusion time ({crossing:.3g} s): the thin-foil model misses changes that fast"
+            )
+        biot = self._greatest_h * foil.resistance(self._sheets, self._hottest)
+        if biot > _BIOT_LIMIT:
+            faults["biot"] = (
+                f"the foil's Biot number reaches about {biot:.2g}, with the fluid at "
+                f"{self._fluid:g} °C (fluid.temperature): the thin-foil model needs under "
+                f"{_BIOT_LIMIT}"
+            )
+        return faults

@@ -1,0 +1,72 @@
+"""A foil so thin that it has one temperature through its thickness.
+
+    q = q_heater + δ·∇·(k∇T) − ρ·c·δ·∂T/∂t − q_losses
+
+This holds while the Biot number h·δ/k is small, and frames are further apart than the time that
+heat takes to cross the foil.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtproc.physics.constants import GRAVITY, STEFAN_BOLTZMANN, ZERO_CELSIUS
+from rtproc.physics.tables import Piecewise
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One ply of a foil, the metal or its paint, in SI units."""
+
+    thickness: float
+    density: float
+    specific_heat: Piecewise
+    conductivity: Piecewise
+
+
+def conductance(sheets: Sequence[Sheet]) -> Piecewise:
+    """Σ k·δ in W/K: how well heat spreads along the foil."""
+    return Piecewise.weighted_sum([(s.thickness, s.conductivity) for s in sheets])
+
+
+def capacity(sheets: Sequence[Sheet]) -> Piecewise:
+    """Σ ρ·c·δ in J/(m²·K)."""
+    return Piecewise.weighted_sum([(s.density * s.thickness, s.specific_heat) for s in sheets])
+
+
+def resistance(sheets: Sequence[Sheet], temperature: float) -> float:
+    """Σ δ/k in m²·K/W: the Biot number is h times this."""
+    return float(sum(s.thickness / s.conductivity(temperature) for s in sheets))
+
+
+def diffusion_time(sheets: Sequence[Sheet], temperature: float) -> float:
+    """(Σ δ/√α)² in seconds, which is δ²/α for a single sheet."""
+    roots = (
+        s.thickness
+        * np.sqrt(s.density * s.specific_heat(temperature) / s.conductivity(temperature))
+        for s in sheets
+    )
+    return float(sum(roots) ** 2)
+
+
+def radiation_loss(temperature: np.ndarray, emissivity: float, surroundings: float) -> np.ndarray:
+    """ε·σ·(T⁴ − T_surroundings⁴) in W/m², for a grey surface in a large room."""
+    surface, room = temperature + ZERO_CELSIUS, surroundings + ZERO_CELSIUS
+    return emissivity * STEFAN_BOLTZMANN * (surface**4 - room**4)
+
+
+def natural_convection(temperature: np.ndarray, air: float, length: float) -> np.ndarray:
+    """h in W/(m²·K) on the underside of a horizontal plate, in still air at 1 atm.
+
+    Nu = 0.27·Ra^¼ on the length area/perimeter. Under a plate colder than the air the flow is
+    free to fall, and the factor is 0.54. Air is an ideal gas at the film temperature, with
+    Sutherland's laws for viscosity and conductivity.
+    """
+    film = (temperature + air) / 2 + ZERO_CELSIUS
+    density = 101325 / (287.05 * film)
+    viscosity = 1.458e-6 * film**1.5 / (film + 110.4)
+    conductivity = 0.0241 * (film / 273) ** 1.5 * (273 + 194) / (film + 194)
+    diffusivities = viscosity / density * conductivity / (density * 1007)
+    rayleigh = GRAVITY / film * np.abs(temperature - air) * length**3 / diffusivities
+    return np.where(temperature > air, 0.27, 0.54) * rayleigh**0.25 * conductivity / length

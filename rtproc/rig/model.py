@@ -1,0 +1,153 @@
+"""The rig as a whole."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, ValidationError, model_validator
+
+from rtproc.errors import InputError
+from rtproc.rig.fields import KeyProblem, Section, describe, one_of, suggest
+from rtproc.rig.optics import Calibration, Camera, Filters, Radiometry
+from rtproc.rig.regions import Region
+from rtproc.rig.wall import Fluid, Heater, Losses, Wall
+from rtproc.text import read_text
+
+FIELDS = ("raw", "temperature", "heat_flux")
+
+
+class Output(Section):
+    fields: Annotated[tuple[Annotated[str, one_of(*FIELDS)], ...], Field(min_length=1)] = FIELDS
+    flux_positive: Annotated[
+        Literal["into_fluid", "into_wall"], one_of("into_fluid", "into_wall")
+    ] = "into_fluid"
+
+
+class Settings(Section):
+    """Every section, in SI units and °C."""
+
+    camera: Camera = Field(default_factory=Camera)
+    calibration: Calibration | None = None
+    radiometry: Radiometry | None = None
+    filters: Filters = Field(default_factory=Filters)
+    wall: Wall | None = None
+    heater: Heater | None = None
+    losses: Losses | None = None
+    fluid: Fluid | None = None
+    output: Output = Field(default_factory=Output)
+    regions: tuple[Region, ...] = ()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.wall and not self.camera.pixel_size:
+            raise KeyProblem("camera.pixel_size", "missing; conduction along a foil needs it")
+        if not self.wall and set(self.output.fields) == {"heat_flux"}:
+            raise KeyProblem("output.fields", "heat_flux needs a [wall]")
+        names = [region.name for region in self.regions]
+        for index, name in enumerate(names):
+            if name in names[:index]:
+                raise KeyProblem(f"regions[{index}].name", f'"{name}" is used twice')
+        uses = {
+            "filters.background_region": self.filters.background_region,
+            "heater.region": self.heater and self.heater.region,
+        }
+        for key, used in uses.items():
+            if used is not None and used not in names:
+                hint = suggest(used, names) if names else "add it under [[regions]]"
+                raise KeyProblem(key, f'there is no region "{used}"; {hint}')
+        return self
+
+    def mask(self, name: str | None, shape: tuple[int, int]) -> np.ndarray:
+        """The pixels of a named region, or all of them."""
+        if name is None:
+            return np.ones(shape, bool)
+        return next(region for region in self.regions if region.name == name).mask(shape)
+
+    @property
+    def stored_fields(self) -> tuple[str, ...]:
+        possible = FIELDS if self.wall else FIELDS[:2]
+        return tuple(name for name in possible if name in self.output.fields)
+
+
+@dataclass(frozen=True)
+class Files:
+    """Where the files that a rig names are found."""
+
+    folder: Path
+    confined: bool = False
+    """Whether paths must stay inside the folder."""
+    copies: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """Contents that an earlier run kept, by rig key. These are used in place of the files."""
+
+    def locate(self, key: str, name: str) -> Path:
+        try:
+            path = (self.folder / name).resolve()
+        except (OSError, ValueError, RuntimeError):
+            raise InputError(f"{key}: {name!r} is not a usable path") from None
+        if self.confined and not path.is_relative_to(self.folder.resolve()):
+            raise InputError(f"{key}: {name!r} is outside the data folder")
+        return path
+
+
+class Rig:
+    """The description of an experiment. Get one from `Rig.load` or `Rig.loads`."""
+
+    def __init__(self, settings: Settings, files: Files) -> None:
+        self._settings = settings
+        self._files = files
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Rig":
+        """Read a rig file. Raises `InputError`, naming the key, if anything in it is wrong."""
+        path = Path(path)
+        text = read_text(path)
+        try:
+            return cls.loads(text, folder=path.parent)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    @classmethod
+    def loads(cls, text: str, *, folder: str | PathLike[str] = ".") -> "Rig":
+        """Read the text of a rig file, with its paths relative to `folder`."""
+        return cls(validate(parse_toml(text)), Files(Path(folder).absolute()))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The sections with the keys of the rig file, in SI units and with temperatures as text."""
+        return self._settings.model_dump(mode="json", exclude_none=True)
+
+    def __repr__(self) -> str:
+        return f"Rig({self.to_dict()})"
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    text = text.removeprefix("\ufeff")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1 if number else -1].strip()
+        raise InputError(f"not valid TOML: {error}\n    {line[:200]}{_toml_hint(line)}") from None
+
+
+def _toml_hint(line: str) -> str:
+    if "\\" in line:
+        return "\nIn double quotes a backslash starts an escape. Put a Windows path in 'single quotes'."
+    if re.search("[“”‘’]", line):
+        return '\nUse straight quotes (").'
+    if re.search(r"=\s*[-+\d.]+,\d", line):
+        return "\nUse a decimal point, not a comma."
+    if re.search(r"=\s*([-+\d.e]+\s*)?[^\W\d]", line):
+        return '\nA word, or a number with a unit, goes in quotes: "20 um".'
+    return ""
+
+
+def validate(sections: Mapping[str, Any]) -> Settings:
+    try:
+        return Settings.model_validate(dict(sections))
+    except ValidationError as error:
+        raise InputError(describe(error)) from None

@@ -1,0 +1,132 @@
+"""The rig's sections on the way from counts to temperature."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictInt, field_validator, model_validator
+
+from rtproc.physics.radiometry import Polynomial
+from rtproc.rig.fields import (
+    RISING,
+    KeyProblem,
+    Number,
+    Section,
+    Share,
+    Temperature,
+    between,
+    by_kind,
+    one_of,
+    positive,
+)
+from rtproc.rig.units import temperature_scale
+
+_Pitch = Annotated[float, between(1e-8, 100, "m")]
+
+
+class Camera(Section):
+    pixel_size: tuple[_Pitch, _Pitch] | None = None
+    """dy, dx"""
+    frame_rate: Annotated[float, positive("Hz")] | None = None
+    saturation: Number | None = None
+
+    @field_validator("pixel_size", mode="wrap")
+    @classmethod
+    def _square(cls, value: Any, validate: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return validate(value)
+        return validate([between(1e-8, 100, "m").func(value)] * 2)  # type: ignore[call-arg]
+
+
+class _Calibration(Section):
+    kind: str
+    range: Annotated[tuple[Temperature, Temperature], RISING] | None = None
+    count_range: Annotated[tuple[Number, Number], RISING] | None = None
+
+
+class TemperatureCalibration(_Calibration):
+    unit: Annotated[str, BeforeValidator(temperature_scale)]
+    scale: Annotated[float, positive("")] = 1.0
+    offset: Number = 0.0
+
+
+class PlanckCalibration(_Calibration):
+    r: Annotated[float, positive("")]
+    b: Annotated[float, positive("K")]
+    f: Number = 1.0
+    offset: Number = 0.0
+
+
+class PolynomialCalibration(_Calibration):
+    coefficients: Annotated[tuple[Number, ...], Field(min_length=2, max_length=12)]
+
+    def response(self) -> Polynomial:
+        return Polynomial(self.coefficients, self.range or (0.0, 200.0))
+
+    @model_validator(mode="after")
+    def _monotone(self) -> Self:
+        try:
+            response = self.response()
+        except ValueError as error:
+            raise KeyProblem("coefficients", f"{error}; give the highest power first") from None
+        if self.range:
+            low, high = (response.signal(limit) for limit in self.range)
+            if low < response.least_signal or high > response.greatest_signal:
+                raise KeyProblem("coefficients", "the polynomial is not monotone over `range`")
+        return self
+
+
+Calibration = Annotated[
+    TemperatureCalibration | PlanckCalibration | PolynomialCalibration,
+    by_kind(
+        temperature=TemperatureCalibration,
+        planck=PlanckCalibration,
+        polynomial=PolynomialCalibration,
+    ),
+]
+
+
+class AtmosphereModel(Section):
+    """The constants of FLIR's fit; the defaults are those of its long-wave cameras."""
+
+    x: Number = 1.9
+    alpha1: Number = 0.006569
+    alpha2: Number = 0.01262
+    beta1: Number = -0.002276
+    beta2: Number = -0.00667
+
+
+class Radiometry(Section):
+    emissivity: Share | None = None
+    reflected_temperature: Temperature | None = None
+    atmosphere_temperature: Temperature | None = None
+    atmosphere_transmission: Share | None = None
+    distance: Annotated[float, between(0, 1e5, "m")] | None = None
+    relative_humidity: Annotated[float, between(0, 1)] | None = None
+    atmosphere_model: AtmosphereModel | None = None
+    window_transmission: Share | None = None
+    window_temperature: Temperature | None = None
+
+    @model_validator(mode="after")
+    def _one_atmosphere(self) -> Self:
+        if self.atmosphere_transmission is not None:
+            for key in self.given("distance", "relative_humidity"):
+                raise KeyProblem(key, "give either this or atmosphere_transmission, not both")
+        return self
+
+
+class Filters(Section):
+    median: StrictInt | None = None
+    gaussian_sigma: Annotated[float, between(0, 16)] | None = None
+    background: (
+        Annotated[Literal["subtract", "weighted"], one_of("subtract", "weighted")] | None
+    ) = None
+    background_frames: Annotated[StrictInt, Field(ge=1, le=1000)] | None = None
+    background_file: str | None = None
+    background_region: str | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.median not in (None, 3, 5):
+            raise KeyProblem("median", f"must be 3 or 5, not {self.median}")
+        for key in self.given("background_frames", "background_file", "background_region"):
+            self.need("background", f'{key} needs it to be "subtract" or "weighted"')
+        return self

@@ -1,0 +1,76 @@
+"""Completing a rig with what the recording knows of itself, and with the remaining defaults."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rtproc.errors import InputError, warn
+from rtproc.rig.model import Rig, validate
+from rtproc.rig.optics import AtmosphereModel
+
+_ROOM = "20.0 degC"
+
+
+def resolve(rig: Rig, embedded: Mapping[str, Any]) -> Rig:
+    """A rig that leaves nothing open. Resolving it again changes nothing."""
+    sections = rig.to_dict()
+    calibration = sections.get("calibration") or embedded.get("calibration")
+    if calibration is None:
+        raise InputError(
+            "calibration: missing, and the frames carry none of their own. For frames that are "
+            'already temperatures, use [calibration] with kind = "temperature" and unit = "degC".'
+        )
+    sections["calibration"] = calibration
+    own = sections.pop("radiometry", {})
+    if calibration["kind"] in ("planck", "polynomial"):
+        sections["radiometry"] = _radiometry(own, embedded.get("radiometry", {}))
+    elif own:
+        raise InputError(
+            f"radiometry.{next(iter(own))}: cannot be applied with a calibration of kind "
+            f'"{calibration["kind"]}", which gives no radiance; remove [radiometry]'
+        )
+
+    filters, losses = sections["filters"], sections.get("losses", {})
+    if "background" in filters and "background_file" not in filters:
+        filters.setdefault("background_frames", 1)
+    if "emissivity" in losses:
+        losses.setdefault("surroundings_temperature", losses.get("air_temperature"))
+    for name in sections.keys() & {"heater", "losses"} if "wall" not in sections else ():
+        warn(f"[{name}] has no effect without a [wall]: the run has temperatures only")
+    try:
+        return Rig(validate(sections), rig._files)
+    except InputError as error:
+        raise InputError(
+            f"{error}\nThis value comes from the recording; override it in the rig."
+        ) from None
+
+
+def _radiometry(own: dict[str, Any], embedded: Mapping[str, Any]) -> dict[str, Any]:
+    by_distance = {"distance", "relative_humidity"}
+    replaced = set()
+    if "atmosphere_transmission" in own:
+        replaced = by_distance | {"atmosphere_model"}
+    elif own.keys() & by_distance:
+        replaced = {"atmosphere_transmission"}
+    keys = {key: value for key, value in embedded.items() if key not in replaced} | own
+
+    if keys.keys() & by_distance:
+        for key in by_distance - keys.keys():
+            raise InputError(
+                f"radiometry.{key}: missing; distance and relative_humidity go together"
+            )
+        keys.setdefault("atmosphere_model", AtmosphereModel().model_dump())
+    else:
+        keys.setdefault("atmosphere_transmission", 1.0)
+    keys.setdefault("emissivity", 1.0)
+    keys.setdefault("window_transmission", 1.0)
+
+    ambient = keys.get("atmosphere_temperature", keys.get("reflected_temperature", _ROOM))
+    for share, temperature in (
+        ("emissivity", "reflected_temperature"),
+        ("atmosphere_transmission", "atmosphere_temperature"),
+        ("window_transmission", "window_temperature"),
+    ):
+        if temperature not in keys and keys.get(share) != 1:
+            warn(f"radiometry.{temperature} is not given, and is taken to be {ambient}")
+        keys.setdefault(temperature, ambient)
+    return keys

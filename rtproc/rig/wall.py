@@ -1,0 +1,170 @@
+"""The rig's sections on the wall, its heating and its surroundings."""
+
+from functools import partial
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, PlainValidator, SerializeAsAny, model_validator
+
+from rtproc.physics.foil import Sheet
+from rtproc.physics.tables import Piecewise
+from rtproc.rig.fields import (
+    AS_TABLE,
+    KeyProblem,
+    Length,
+    Section,
+    Temperature,
+    between,
+    by_kind,
+    follows_temperature,
+    one_of,
+    positive,
+    quantity,
+    suggest,
+)
+from rtproc.rig.materials import MATERIALS
+from rtproc.rig.units import to_si
+
+
+class Material(Section):
+    name: str | None = None
+    density: Annotated[float, positive("kg/m^3")]
+    specific_heat: Annotated[Piecewise, follows_temperature("J/kg/K"), AS_TABLE]
+    conductivity: Annotated[Piecewise, follows_temperature("W/m/K"), AS_TABLE]
+
+
+def _from_table(value: Any) -> Any:
+    """A material's name stands for its properties, which may be overridden one by one."""
+    data = {"name": value} if isinstance(value, str) else value
+    if not isinstance(data, dict) or not isinstance(data.get("name"), str):
+        return data
+    name = data["name"].lower()
+    if name not in MATERIALS and not data.keys() >= Material.model_fields.keys():
+        raise ValueError(f'"{data["name"]}" is not a known material; {suggest(name, MATERIALS)}')
+    return MATERIALS.get(name, {}) | data
+
+
+class Ply(Section):
+    thickness: Length
+    material: Annotated[Material, BeforeValidator(_from_table)]
+
+    @model_validator(mode="after")
+    def _in_metres(self) -> Self:
+        if self.thickness >= 1:
+            raise KeyProblem(
+                "thickness", f'{self.thickness:g} m is no wall; give a unit, as in "20 um"'
+            )
+        return self
+
+    def sheet(self) -> Sheet:
+        material = self.material
+        return Sheet(
+            self.thickness, material.density, material.specific_heat, material.conductivity
+        )
+
+
+class Foil(Ply):
+    kind: str
+    paint: Ply | None = None
+    time_scheme: Annotated[
+        Literal["backward", "centred"], one_of("backward", "centred", centered="centred")
+    ] = "backward"
+
+    def sheets(self) -> list[Sheet]:
+        return [ply.sheet() for ply in (self, self.paint) if ply]
+
+
+Wall = Annotated[Foil, by_kind(foil=Foil)]
+
+
+class Log(Section):
+    """A quantity logged against time in a text table."""
+
+    log: str
+    column: str | None = None
+    unit: str | None = None
+    time_offset: Annotated[float, quantity("s")] = 0.0
+    interpolation: Annotated[Literal["linear", "hold"], one_of("linear", "hold")] = "linear"
+
+
+DRIVE_UNITS = {"flux": "W/m^2", "power": "W", "current": "A", "voltage": "V"}
+
+
+def _drive(value: Any, key: str) -> float | Log:
+    if isinstance(value, dict):
+        return Log.model_validate(value)
+    number = to_si(value, DRIVE_UNITS[key])
+    if not 0 <= number < 1e12:
+        raise ValueError(f"{value!r} is {'negative' if number < 0 else 'too large'}")
+    return number
+
+
+def _drives(key: str) -> PlainValidator:
+    return PlainValidator(partial(_drive, key=key))
+
+
+def _area(value: Any) -> Any:
+    if isinstance(value, list) and len(value) == 2:
+        return to_si(value[0], "m") * to_si(value[1], "m")
+    return value
+
+
+_HEATER_FORMS = [
+    ["flux"],
+    ["power", "area"],
+    ["current", "voltage", "area"],
+    ["current", "resistance", "area"],
+    ["voltage", "resistance", "area"],
+]
+
+
+class Heater(Section):
+    flux: Annotated[Any, _drives("flux"), SerializeAsAny()] = None
+    power: Annotated[Any, _drives("power"), SerializeAsAny()] = None
+    current: Annotated[Any, _drives("current"), SerializeAsAny()] = None
+    voltage: Annotated[Any, _drives("voltage"), SerializeAsAny()] = None
+    resistance: Annotated[Piecewise, follows_temperature("ohm"), AS_TABLE] | None = None
+    area: Annotated[float, positive("m^2"), BeforeValidator(_area)] | None = None
+    region: str | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        given = self.given(*DRIVE_UNITS, "resistance", "area")
+        if given in _HEATER_FORMS:
+            return self
+        forms = "; or ".join(", ".join(form) for form in _HEATER_FORMS)
+        fitting = [form for form in _HEATER_FORMS if set(form) > set(given)]
+        if len(fitting) == 1:
+            self.need(next(key for key in fitting[0] if key not in given), f"give {forms}")
+        raise ValueError(f"it has {', '.join(given) or 'no keys'}; give {forms}")
+
+
+def _convection(value: Any) -> float | str:
+    if isinstance(value, str) and value.isalpha():
+        return one_of("natural").func(value)  # type: ignore[call-arg]
+    return between(0, 1e7, "W/m^2/K").func(value)  # type: ignore[call-arg]
+
+
+class Losses(Section):
+    """From the side of a foil that faces away from the fluid."""
+
+    convection: Annotated[Any, PlainValidator(_convection)] = None
+    air_temperature: Temperature | None = None
+    plate_size: tuple[Length, Length] | None = None
+    emissivity: Annotated[float, between(0, 1)] | None = None
+    surroundings_temperature: Temperature | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not self.given("convection", "emissivity"):
+            raise ValueError("give convection, or emissivity for radiation, or both")
+        if self.convection is not None:
+            self.need("air_temperature", "convection needs it")
+        if self.convection == "natural":
+            self.need("plate_size", 'natural convection needs it, as in ["60 mm", "90 mm"]')
+        if self.emissivity is not None and self.air_temperature is None:
+            self.need("surroundings_temperature", "radiation needs it")
+        return self
+
+
+class Fluid(Section):
+    temperature: Temperature | None = None

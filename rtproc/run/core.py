@@ -1,0 +1,306 @@
+"""Starting, watching and ending a run."""
+
+import contextlib
+import shutil
+import threading
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rtproc.backends import Backend
+from rtproc.engine.core import Engine
+from rtproc.errors import InputError, RunError, noting, warn
+from rtproc.rig import Rig
+from rtproc.rig.resolve import resolve
+from rtproc.run.processing import Processing
+from rtproc.run.ring import Ring
+from rtproc.run.status import Latency, Progress, State
+from rtproc.run.storing import Storing
+from rtproc.sources.base import Source
+from rtproc.store.destination import Destination
+from rtproc.store.writer import StoreWriter
+from rtproc.version import __version__
+
+_LIVE_BUFFER_BYTES = 1 << 30
+_LIVE_BUFFER_SECONDS = 4.0
+
+
+class Run:
+    """Takes over a source, and closes it at the end.
+
+    The constructor does all that can fail on bad input, and creates the store. `start` sets the
+    frames flowing. With `watched`, both maps are kept in memory even if they are not stored.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        rig: Rig,
+        destination: Destination,
+        backend: Backend,
+        *,
+        notes: list[str] | None = None,
+        watched: bool = False,
+    ) -> None:
+        self._source, self._destination, self._backend = source, destination, backend
+        self._notes = [] if notes is None else notes
+        self._state: State = "starting"
+        self._started = datetime.now(UTC).isoformat(timespec="milliseconds")
+        self._error: BaseException | None = None
+        self._stopping = self._exhausted = False
+        self._ended = threading.Event()
+        with contextlib.ExitStack() as undo, noting(self._notes):
+            undo.callback(source.close)
+            self.rig = resolve(rig, source.embedded)
+            self.fields = self.rig._settings.stored_fields
+            self._engine = Engine(self.rig, source.shape, source.dtype, backend)
+            undo.callback(self._engine.close)
+            self.ring = self._make_ring(watched)
+            self._processing = Processing(self.ring, self._engine, source.live)
+            self._storing = Storing(self.ring, self.fields, source.live)
+            self._store = self._make_store()
+            undo.pop_all()
+
+    def start(self) -> None:
+        threading.Thread(target=self._main, name="rtproc-run").start()
+
+    def stop(self) -> None:
+        """Take no more frames. Those already received are still processed and stored."""
+        self._stopping = True
+        self.ring.advance()
+
+    def wait(self, timeout: float | None = None) -> bool:
+        return self._ended.wait(timeout)
+
+    def complete(self, watch: Callable[[Progress], None] | None = None) -> Progress:
+        """Start, wait for the end, and raise what went wrong. Ctrl-C stops the run cleanly."""
+        self.start()
+        try:
+            while not self.wait(0.2):
+                if watch:
+                    watch(self.progress())
+        finally:
+            self.stop()
+            self.wait()
+        if isinstance(self._error, InputError):
+            raise self._error
+        if self._error:
+            kept = f"; {self.ring.stored:,} frames are stored in {self._store.path}" * bool(
+                self.ring.stored
+            )
+            raise RunError(f"{self._cause()}{kept}") from self._error
+        return self.progress()
+
+    def progress(self) -> Progress:
+        return self._progress(self._state, self.ring.stored)
+
+    def _progress(self, state: State, stored: int) -> Progress:
+        meter, source = self._processing.meter, self._source
+        processed = meter.frames
+        return Progress(
+            state=state,
+            backend=self._backend.name,
+            started=self._started,
+            width=source.shape[1],
+            height=source.shape[0],
+            frames_expected=source.count,
+            frames_received=self.ring.received,
+            frames_processed=processed,
+            frames_stored=stored,
+            frames_dropped=source.dropped,
+            maps_skipped=self._storing.maps_skipped,
+            fps=meter.recent_rate(time.perf_counter()) if state == "running" else meter.mean_rate(),
+            latency_ms=Latency(p50=meter.latency_ms(50), p99=meter.latency_ms(99)),
+            warnings=self._notes + [doubt for doubt in self._doubts() if doubt not in self._notes],
+            error=self._cause(),
+        )
+
+    def _doubts(self) -> list[str]:
+        quality = self._processing.quality
+        doubts = [quality.invalid_pixels(), *quality.model_faults().values()]
+        return [doubt for doubt in doubts if doubt]
+
+    def _cause(self) -> str | None:
+        error = self._error
+        if error is None:
+            return None
+        if isinstance(error, OSError) and error.strerror:
+            return error.strerror
+        return (
+            str(error)
+            if isinstance(error, InputError | RunError)
+            else f"{type(error).__name__}: {error}"
+        )
+
+    def _attributes(self, state: State, stored: int) -> dict[str, Any]:
+        status = self._progress(state, stored).model_dump(mode="json")
+        return {key: status.pop(key) for key in ("state", "backend", "started", "warnings")} | {
+            "status": status
+        }
+
+    def _make_ring(self, watched: bool) -> Ring:
+        source, settings = self._source, self.rig._settings
+        derived = [
+            name
+            for name in ("temperature", "heat_flux")[: 2 if settings.wall else 1]
+            if watched or name in self.fields
+        ]
+        pixels = source.shape[0] * source.shape[1]
+        frame_bytes = pixels * (source.dtype.itemsize + 4 * len(derived))
+        # Slabs are shorter for very large frames, and for a camera too slow to fill one promptly.
+        most = min(
+            16.0,
+            (1 << 24) / pixels,
+            source.frame_rate / 4 if source.live and source.frame_rate else 16,
+        )
+        slab = 1 << max(int(np.log2(most)), 0)
+        frames = 0.0
+        if source.live:
+            frames = min(
+                _LIVE_BUFFER_BYTES / frame_bytes, _LIVE_BUFFER_SECONDS * (source.frame_rate or 100)
+            )
+            frames = min(frames, 2 * (source.count or frames))
+        frames = max(frames, (3 + self._engine.depth) * slab) + self._engine.lead_in * (
+            2 if source.live else 1
+        )
+        ring = Ring(
+            source.shape, source.dtype, derived, slab, int(np.ceil(frames / slab)), self._backend
+        )
+        if source.live:  # Memory is slow the first time that it is touched.
+            for maps in ring.maps.values():
+                maps.fill(0)
+        return ring
+
+    def _make_store(self) -> StoreWriter:
+        source, settings, path = self._source, self.rig._settings, self._destination.path
+        attributes = {
+            "software_version": __version__,
+            "rig": self.rig.to_dict(),
+            "source": {
+                "format": source.format,
+                "embedded": dict(source.embedded),
+                "details": dict(source.details),
+            },
+            **self._attributes("running", 0),
+        }
+        maps = {name: self.ring.maps[name].dtype for name in self.fields}
+        try:
+            self._destination.clear()
+            return StoreWriter(
+                path, source.shape, maps, self.ring.slab, settings.camera.pixel_size, attributes
+            )
+        except OSError as error:
+            self._destination.restore()
+            raise InputError(f"the output {path} cannot be created: {error.strerror}") from error
+
+    def _main(self) -> None:
+        try:
+            stages = [
+                self._stage(self._receive, "receiving"),
+                self._stage(self._process, "processing"),
+                self._stage(lambda: self._storing.write(self._store), "writing"),
+                self._stage(
+                    lambda: self._storing.commit(self._store, partial(self._attributes, "running"))
+                ),
+            ]
+            for stage in stages:
+                stage.join()
+            self._finish()
+        finally:
+            self.ring.maps = {}
+            self._ended.set()
+
+    def _stage(self, work: Callable[[], None], flag: str = "committing") -> threading.Thread:
+        def guarded() -> None:
+            try:
+                self._attempt(work)
+            finally:
+                self.ring.advance(**{flag: False})
+
+        thread = threading.Thread(target=guarded, name=f"rtproc-{flag}")
+        thread.start()
+        return thread
+
+    def _attempt(self, work: Callable[[], None]) -> bool:
+        """The first failure is the run's, and stops it."""
+        try:
+            with noting(self._notes):
+                work()
+        except Exception as error:
+            self._error = self._error or error
+            self.stop()
+            return False
+        return True
+
+    def _receive(self) -> None:
+        ring, first_time = self.ring, None
+
+        # The slab that is being filled may be written again, and the engine may still have to
+        # put a lagging flux into the slot before the oldest frame.
+        def room() -> int:
+            return (
+                ring.written
+                - ring.written % ring.slab
+                + ring.capacity
+                - self._engine.lag
+                - ring.received
+            )
+
+        wanted = 1 if self._source.live else ring.slab
+        with self._source as source:
+            while ring.wait(lambda: room() >= wanted or self._stopping) and not self._stopping:
+                start = ring.received
+                ring.claimed = max(
+                    ring.claimed, stop := start + min(room(), ring.slab - start % ring.slab)
+                )
+                stamps = source.read(ring.maps["raw"][ring.slots(start, stop)])
+                if stamps is None:
+                    self._exhausted = True
+                    return
+                if count := len(stamps.times):
+                    first_time = stamps.times[0] if first_time is None else first_time
+                    slots = ring.slots(start, start + count)
+                    ring.times[slots] = stamps.times - first_time
+                    ring.frame_ids[slots], ring.arrivals[slots] = stamps.frame_ids, stamps.arrivals
+                    ring.skipped[slots] = False
+                    self._state = "running"
+                    ring.advance(received=start + count)
+
+    def _process(self) -> None:
+        def work() -> None:
+            self._store.add_inputs(self._engine.inputs.used)
+            self._processing.start()
+            self._processing.run()
+
+        if not self._attempt(work) and (self._source.live or self.ring.processed):
+            self._processing.pass_through()
+        self._engine.close()
+
+    def _finish(self) -> None:
+        ring = self.ring
+
+        def state() -> State:
+            return "failed" if self._error else "finished" if self._exhausted else "stopped"
+
+        def last_commit() -> None:
+            self._store.finish(ring.written, self._attributes(state(), ring.written))
+            ring.advance(stored=ring.written)
+
+        def tidy() -> None:
+            if self._error and not ring.stored:
+                shutil.rmtree(self._store.path)
+                self._destination.restore()
+                return
+            self._destination.settle(
+                complete=state() == "finished" or (self._source.live and not self._error)
+            )
+            for doubt in self._doubts():
+                warn(doubt)
+
+        self._attempt(last_commit)
+        self._attempt(tidy)
+        self._state = state()

@@ -1,0 +1,107 @@
+"""The stage that takes frames in the ring through the engine."""
+
+import time
+from collections import deque
+
+import numpy as np
+
+from rtproc.engine.core import Engine
+from rtproc.engine.plan import Statistic
+from rtproc.engine.quality import Quality
+from rtproc.run.meter import Meter
+from rtproc.run.ring import Ring
+
+_FLUX_COLUMNS = slice(Statistic.FLUX_MIN, None)
+_TEMPERATURE_COLUMNS = slice(Statistic.FLUX_MIN)
+
+
+class Processing:
+    """Keeps as many batches under way as the back end can overlap."""
+
+    def __init__(self, ring: Ring, engine: Engine, live: bool) -> None:
+        self._ring, self._engine, self._live = ring, engine, live
+        self.quality = Quality(engine.settings, ring.maps["raw"].shape[1:])
+        self.meter = Meter()
+        self._submitted = 0
+        self._under_way: deque[tuple[int, int, np.ndarray]] = deque()
+
+    def start(self) -> None:
+        ring, engine = self._ring, self._engine
+        ring.wait(lambda: ring.received >= engine.lead_in or not ring.receiving)
+        if ring.received:
+            engine.start(ring.maps["raw"][: min(ring.received, engine.lead_in)])
+
+    def run(self) -> None:
+        ring, engine = self._ring, self._engine
+        while ring.writing:
+            if not self._under_way:
+                ring.wait(lambda: ring.received > self._submitted or not ring.receiving)
+            ended, waiting = not ring.receiving, ring.received - self._submitted
+            if self._live and not ended and waiting > ring.capacity // 2 and not self._under_way:
+                self._skip(ring.received - 1)
+            elif waiting and len(self._under_way) < engine.depth:
+                self._submit(waiting)
+            elif self._under_way:
+                self._collect()
+            elif ended:
+                break
+        while self._under_way:
+            self._collect()
+        if engine.lag and ring.processed < self._submitted:
+            last = ring.processed % ring.capacity
+            ring.statistics[last, _FLUX_COLUMNS] = np.nan
+            if "heat_flux" in ring.maps:
+                ring.maps["heat_flux"][last] = np.nan
+            self._publish(self._submitted)
+
+    def pass_through(self) -> None:
+        """With the engine broken, let the raw frames that have come go on to the store."""
+        ring = self._ring
+        ring.wait(lambda: not ring.receiving)
+        self._mark_skipped(ring.processed, ring.received)
+        ring.advance(processed=ring.received)
+
+    def _submit(self, waiting: int) -> None:
+        ring, lag, start = self._ring, self._engine.lag, self._submitted
+        stop = start + min(waiting, ring.slab, ring.until_wrap(start), ring.until_wrap(start - lag))
+        here, lagging = ring.slots(start, stop), ring.slots(start - lag, stop - lag)
+        temperature, flux = ring.maps.get("temperature"), ring.maps.get("heat_flux")
+        statistics = np.empty((stop - start, len(Statistic)), np.float32)
+        self._engine.submit(
+            ring.maps["raw"][here],
+            ring.times[here],
+            None if temperature is None else temperature[here],
+            None if flux is None else flux[lagging],
+            statistics,
+        )
+        self._under_way.append((start, stop, statistics))
+        self._submitted = stop
+
+    def _collect(self) -> None:
+        ring, lag = self._ring, self._engine.lag
+        start, stop, statistics = self._under_way.popleft()
+        self._engine.wait()
+        here = ring.slots(start, stop)
+        ring.statistics[here, _TEMPERATURE_COLUMNS] = statistics[:, _TEMPERATURE_COLUMNS]
+        ring.statistics[ring.slots(start - lag, stop - lag), _FLUX_COLUMNS] = statistics[
+            :, _FLUX_COLUMNS
+        ]
+        self.quality.observe(ring.times[here], statistics)
+        self._publish(stop - lag)
+
+    def _publish(self, processed: int) -> None:
+        ring = self._ring
+        slots = np.arange(ring.processed, processed) % ring.capacity
+        self.meter.add(time.perf_counter(), ring.arrivals[slots][~ring.skipped[slots]])
+        ring.advance(processed=processed)
+
+    def _skip(self, resume: int) -> None:
+        """Too far behind a camera: leave out the backlog, as if it were a gap."""
+        self._mark_skipped(self._ring.processed, resume)
+        self._submitted = resume
+        self._ring.advance(processed=resume - self._engine.lag)
+
+    def _mark_skipped(self, start: int, stop: int) -> None:
+        slots = np.arange(start, stop) % self._ring.capacity
+        self._ring.skipped[slots] = True
+        self._ring.statistics[slots] = np.nan

@@ -1,0 +1,50 @@
+"""Making room for a new run without losing an old one."""
+
+import secrets
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from rtproc.errors import InputError, warn
+from rtproc.store.reader import being_written, is_run
+
+
+class Destination:
+    """Where a run will go. A run that it replaces is only set aside until the new one is whole."""
+
+    def __init__(self, path: Path, overwrite: bool = False, inputs: Sequence[Path] = ()) -> None:
+        self.path = path.resolve()
+        self._aside: Path | None = None
+        for source in inputs:
+            if source.resolve().is_relative_to(self.path):
+                raise InputError(f"the output {path} would overwrite the input {source}")
+            if self.path.is_relative_to(source.resolve()) and is_run(source):
+                raise InputError(f"the output {path} lies inside the input {source}")
+        if not self.path.exists():
+            return
+        if not overwrite:
+            raise InputError(
+                f"the output {path} already exists; choose another name, or give --overwrite"
+            )
+        if not is_run(self.path) and (not self.path.is_dir() or any(self.path.iterdir())):
+            raise InputError(f"the output {path} is not an rtproc run, so it is not overwritten")
+        if being_written(self.path):
+            raise InputError(f"the output {path} is being written by another run")
+
+    def clear(self) -> None:
+        if self.path.exists():
+            self._aside = self.path.rename(
+                self.path.with_stem(f"{self.path.stem}-replaced-{secrets.token_hex(3)}")
+            )
+
+    def settle(self, complete: bool) -> None:
+        """The new run stays."""
+        if self._aside and complete:
+            shutil.rmtree(self._aside)
+        elif self._aside:
+            warn(f"the new run is incomplete, so the one that it replaces is kept as {self._aside}")
+
+    def restore(self) -> None:
+        """The new run is gone."""
+        if self._aside:
+            self._aside.rename(self.path)

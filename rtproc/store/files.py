@@ -1,0 +1,48 @@
+"""Writes that a kill cannot leave half done, on POSIX and Windows alike."""
+
+import json
+import os
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+
+def write_at(path: Path, pieces: Iterable[tuple[int, Any]]) -> None:
+    """Write (offset, bytes) in order, into a file that is created if need be."""
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666)
+    try:
+        for offset, data in pieces:
+            os.lseek(descriptor, offset, os.SEEK_SET)
+            rest = memoryview(data).cast("B")
+            while rest:
+                rest = rest[os.write(descriptor, rest) :]
+    finally:
+        os.close(descriptor)
+
+
+def sync(path: Path) -> None:
+    """Wait until a file, or a folder's list of names, is on the disk."""
+    folder = path.is_dir()
+    if folder and os.name == "nt":
+        return  # Windows cannot open a folder, and journals the names itself.
+    descriptor = os.open(path, os.O_RDONLY if folder else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def replace_json(path: Path, content: Any, draft: Path, durable: bool) -> None:
+    """Swap a file's content in one step, by way of a draft on the same disk."""
+    draft.write_text(json.dumps(content, indent=1), encoding="ascii")
+    if durable:
+        sync(draft)
+    for attempts_left in reversed(range(100)):
+        try:
+            draft.replace(path)
+            return
+        except PermissionError:  # Windows refuses for as long as a reader has the file open.
+            if not attempts_left:
+                raise
+            time.sleep(0.02)

@@ -1,0 +1,73 @@
+"""Opening a run."""
+
+import json
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from filelock import FileLock, Timeout
+
+from rtproc.errors import InputError
+from rtproc.store.schema import FORMAT_VERSION, LOCK
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def is_run(path: Path) -> bool:
+    try:
+        return {"format_version", "state", "rig"} <= _raw_attributes(path).keys()
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return False
+
+
+def _raw_attributes(path: Path) -> dict[str, Any]:
+    return json.loads((path / "zarr.json").read_bytes())["attributes"]
+
+
+def being_written(path: Path) -> bool:
+    if not (path / LOCK).exists():
+        return False
+    try:
+        with FileLock(path / LOCK, timeout=0.05):
+            return False
+    except Timeout:
+        return True
+    except OSError:  # A read-only copy, which nobody can be writing.
+        return False
+
+
+def read_attributes(path: Path) -> dict[str, Any]:
+    """A run's attributes, with the state "interrupted" if its writer has died."""
+    if not is_run(path):
+        raise InputError(f"{path} {'is not an rtproc run' if path.exists() else 'does not exist'}")
+    alive = being_written(path)
+    attributes = _raw_attributes(path)
+    version, state = attributes["format_version"], attributes["state"]
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise InputError(f"{path} has format version {version}, which needs a newer rtproc")
+    if state in ("starting", "running") and not alive:
+        attributes["state"] = "interrupted"
+    return attributes
+
+
+def open_run(path: str | PathLike[str]) -> "xarray.Dataset":
+    """Open a run, finished or not. Maps are read from the disk only as they are used."""
+    import xarray
+
+    path = Path(path)
+    state = read_attributes(path)["state"]
+    try:
+        run = xarray.open_zarr(path, chunks=None)
+    except Exception as error:
+        raise InputError(f"{path} is damaged: {error}") from error
+    if state == "interrupted":
+        run.attrs["state"] = state
+    return run
+
+
+def open_maps(path: Path, field: str) -> Any:
+    """One field as a Zarr array, which is quicker to open than the whole run; None if absent."""
+    import zarr
+
+    return zarr.open_group(path, mode="r").get(field)

@@ -1,0 +1,22 @@
+"""The names and meanings of what a run holds."""
+
+from typing import Any
+
+FORMAT_VERSION = 1
+
+LOCK = "time/writer.lock"
+"""Held by the process that is writing. Inside an array's folder, where Zarr does not look."""
+
+MAPS: dict[str, dict[str, Any]] = {
+    "raw": {"long_name": "frames as they arrived"},
+    "temperature": {"long_name": "wall temperature", "units": "degC"},
+    "heat_flux": {"long_name": "heat flux", "units": "W m-2"},
+}
+
+SERIES: dict[str, tuple[str, dict[str, Any]]] = {
+    "time": ("float64", {"long_name": "time from the first frame", "units": "s"}),
+    "frame_id": ("int64", {"long_name": "the source's frame number"}),
+    "invalid_pixels": ("int32", {"long_name": "pixels whose temperature is NaN"}),
+    "saturated_pixels": ("int32", {"long_name": "pixels saturated or above the calibrated range"}),
+    "maps_skipped": ("int8", {"long_name": "1 where only the raw frame could be stored"}),
+}

@@ -1,0 +1,129 @@
+"""Writing a run so that it can be opened at any moment."""
+
+import secrets
+import shutil
+import threading
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+
+from rtproc.store.arrays import GrowingArray, MapArray, PlainArray
+from rtproc.store.files import replace_json, sync
+from rtproc.store.schema import FORMAT_VERSION, LOCK, MAPS, SERIES
+
+_RESERVE = "time/reserve"
+_DRAFT = "time/metadata.draft"
+_RESERVE_BYTES = 1 << 19
+
+
+class StoreWriter:
+    """Data goes in through `write`, and becomes visible through `commit`.
+
+    Readers take every array's length from the root `zarr.json`, so replacing that one file
+    commits all arrays at once. Different arrays may be written from different threads while
+    another commits.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        shape: tuple[int, int],
+        maps: Mapping[str, np.dtype],
+        slab: int,
+        pixel_size: tuple[float, float] | None,
+        attributes: Mapping[str, Any],
+    ) -> None:
+        # The store is assembled under another name, so that it appears whole or not at all.
+        self.path = path.with_name(f".{path.name}.{secrets.token_hex(4)}.new")
+        self._attributes = {"format_version": FORMAT_VERSION, **attributes}
+        self._growing: dict[str, GrowingArray] = {}
+        self._fixed: dict[str, dict[str, Any]] = {}
+        self._unsynced: set[Path] = set()
+        self._mutex = threading.Lock()
+        for name, dtype in maps.items():
+            described = (self.path / name, dtype, ("time", "y", "x"), MAPS[name])
+            self._growing[name] = MapArray(*described, frame_shape=shape, slab=slab)
+        for name, (series_dtype, description) in SERIES.items():
+            self._growing[name] = PlainArray(self.path / name, series_dtype, ("time",), description)
+        try:
+            for array in self._growing.values():
+                array.folder.mkdir(parents=True)
+            for axis, size, pitch in zip("yx", shape, pixel_size or (), strict=False):
+                self._add(axis, np.arange(size) * pitch, (axis,), {"units": "m"})
+            (self.path / _RESERVE).write_bytes(secrets.token_bytes(_RESERVE_BYTES))
+            self.commit(0, {})
+            self.path = self.path.rename(path)
+        except BaseException:
+            shutil.rmtree(self.path, ignore_errors=True)
+            raise
+        for name, array in self._growing.items():
+            array.folder = path / name
+        self._unsynced.add(path)
+        self._lock = FileLock(path / LOCK, thread_local=False)
+        self._lock.acquire()
+
+    def add_inputs(self, arrays: Mapping[str, np.ndarray]) -> None:
+        """Copy in the arrays that the rig refers to, by their keys. Before the first frame."""
+        if not arrays:
+            return
+        self._fixed["inputs"] = {"zarr_format": 3, "node_type": "group", "attributes": {}}
+        (self.path / "inputs").mkdir()
+        replace_json(
+            self.path / "inputs/zarr.json", self._fixed["inputs"], self.path / _DRAFT, True
+        )
+        for key, values in arrays.items():
+            self._add(f"inputs/{key}", values, tuple(f"{key}.{i}" for i in range(values.ndim)), {})
+
+    def write(self, name: str, start: int, values: np.ndarray) -> None:
+        touched = self._growing[name].write(start, values)
+        with self._mutex:
+            self._unsynced.update(touched)
+
+    def commit(self, length: int, attributes: Mapping[str, Any]) -> None:
+        """Make the first `length` frames visible, once they are on the disk."""
+        with self._mutex:
+            unsynced, self._unsynced = self._unsynced, set()
+        for path in [*unsynced, *{path.parent for path in unsynced}]:
+            sync(path)
+        self._attributes.update(attributes)
+        members = {name: array.metadata(length) for name, array in self._growing.items()}
+        for name, metadata in members.items():
+            replace_json(self.path / name / "zarr.json", metadata, self.path / _DRAFT, False)
+        root = {
+            "zarr_format": 3,
+            "node_type": "group",
+            "attributes": self._attributes,
+            "consolidated_metadata": {
+                "kind": "inline",
+                "must_understand": False,
+                "metadata": members | self._fixed,
+            },
+        }
+        replace_json(self.path / "zarr.json", root, self.path / _DRAFT, True)
+
+    def finish(self, length: int, attributes: Mapping[str, Any]) -> None:
+        """The last commit. The reserve that is freed first lets it succeed on a full disk."""
+        try:
+            (self.path / _RESERVE).unlink(missing_ok=True)
+            self.commit(length, attributes)
+            for array in self._growing.values():
+                sync(array.folder / "zarr.json")
+            sync(self.path)
+        finally:
+            self._lock.release()
+        (self.path / LOCK).unlink(missing_ok=True)
+
+    def _add(
+        self, name: str, values: np.ndarray, dimensions: tuple[str, ...], attributes: dict[str, Any]
+    ) -> None:
+        array = PlainArray(
+            self.path / name, values.dtype, dimensions, attributes, file_shape=values.shape
+        )
+        array.folder.mkdir()
+        self._unsynced.update(array.write(0, values))
+        self._fixed[name] = array.metadata(len(values))
+        replace_json(array.folder / "zarr.json", self._fixed[name], self.path / _DRAFT, False)
+        self._unsynced.add(array.folder / "zarr.json")

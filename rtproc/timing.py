@@ -1,0 +1,75 @@
+"""Which times a recording's frames get, and whether they can be true."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rtproc.errors import InputError, warn
+
+_DISAGREEMENT = 0.01
+
+
+def check_times(
+    times: np.ndarray, after: float = np.nan, name: str = "times", places: Sequence[str] = ()
+) -> None:
+    """Refuse times that are not finite or do not increase, from `after` on."""
+    for index in np.flatnonzero(~np.isfinite(times))[:1]:
+        raise InputError(f"{name}: the time of frame {index} is {times[index]}")
+    before = np.concatenate([[after], times[:-1]])
+    for index in np.flatnonzero(times <= before)[:1]:
+        fault = "stand still" if times[index] == before[index] else "go backwards"
+        place = places[index] if places else f"frame {index}"
+        raise InputError(
+            f"{name}: times must increase, but {fault} at {place}, "
+            f"from {before[index]:.12g} s to {times[index]:.12g} s"
+        )
+
+
+def choose_times(
+    frame_ids: np.ndarray,
+    given: np.ndarray | None,
+    frame_rate: float | None,
+    own: np.ndarray | None,
+) -> np.ndarray:
+    """Seconds from the first frame: as given, or else by the rig's rate, or else the file's own."""
+    count = len(frame_ids)
+    by_rate = (frame_ids - frame_ids[0]) / frame_rate if frame_rate else None
+    if given is not None:
+        if given.shape != (count,):
+            raise InputError(f"times: there are {given.size} times for {count} frames")
+        check_times(given)
+        if by_rate is not None and _disagree(by_rate, given):
+            warn(
+                f"the times given ({_rate(given)}) are used, not camera.frame_rate "
+                f"({frame_rate:g} Hz)"
+            )
+        return given - given[0]
+    if by_rate is not None:
+        if own is not None and _disagree(by_rate, own):
+            warn(
+                f"camera.frame_rate ({frame_rate:g} Hz) overrides the recording's own times "
+                f"({_rate(own)}), and they disagree; remove it to use those"
+            )
+        return by_rate
+    if own is not None:
+        try:
+            check_times(own, name="the recording's own times")
+        except InputError as error:
+            raise InputError(f"{error}; override them with camera.frame_rate or --times") from None
+        return own - own[0]
+    if count == 1:
+        return np.zeros(1)
+    raise InputError(
+        "camera.frame_rate: missing, and the recording has no times of its own; "
+        "add it to the rig, or give --times"
+    )
+
+
+def _disagree(regular: np.ndarray, measured: np.ndarray) -> bool:
+    steps = np.diff(regular)
+    return not (np.abs(np.diff(measured) - steps) <= _DISAGREEMENT * steps).all()
+
+
+def _rate(times: np.ndarray) -> str:
+    steps = np.diff(times)
+    return f"steps of {steps.min():.4g} to {steps.max():.4g} s"

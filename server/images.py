@@ -1,0 +1,32 @@
+"""A map as the bytes of a file."""
+
+import io
+
+import numpy as np
+from matplotlib import colormaps
+from PIL import Image
+
+_INVALID = (0, 200, 200)
+"""A colour that is nowhere in the scale."""
+
+
+def as_npy(image: np.ndarray) -> bytes:
+    file = io.BytesIO()
+    np.save(file, image, allow_pickle=False)
+    return file.getvalue()
+
+
+def colour_range(image: np.ndarray) -> tuple[float, float]:
+    valid = image[np.isfinite(image)]
+    return (float(valid.min()), float(valid.max())) if valid.size else (0.0, 1.0)
+
+
+def as_png(image: np.ndarray, low: float, high: float) -> bytes:
+    """One pixel for each, in the perceptually even inferno scale."""
+    with np.errstate(all="ignore"):
+        level = np.clip((image.astype(np.float64) - low) / ((high - low) or 1), 0, 1)
+    colours = colormaps["inferno"](np.nan_to_num(level), bytes=True)[..., :3]
+    colours[np.isnan(level)] = _INVALID
+    file = io.BytesIO()
+    Image.fromarray(colours).save(file, "PNG", compress_level=1)
+    return file.getvalue()
