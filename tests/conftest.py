@@ -9,6 +9,12 @@ settings.load_profile("quick")
 
 
 @pytest.fixture(scope="session")
+def backend():
+    """The back end that the tests in tests/kernels run on."""
+    return os.environ.get("RTPROC_TEST_BACKEND", "cpu")
+
+
+@pytest.fixture(scope="session")
 def real_data():
     """The folder of real recordings, which are other people's and stay outside the project."""
     default = Path(__file__).parents[2] / "shared" / "data"

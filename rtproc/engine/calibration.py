@@ -13,6 +13,8 @@ from rtproc.rig.model import Settings
 from rtproc.rig.optics import PlanckCalibration, Radiometry, TemperatureCalibration
 from rtproc.rig.units import TEMPERATURE_SCALES
 
+_TOLERANCE = 0.005
+"""K, of the table for counts that are not whole numbers."""
 _LARGEST = float(np.finfo(np.float32).max)
 
 
@@ -84,5 +86,5 @@ def make_curve(settings: Settings, dtype: np.dtype) -> Curve:
     if path is None:
         return Curve(None, saturation, low=low, high=high, scale=scale, offset=offset)
     origin = float(np.float32(np.clip(path.least_counts, -_LARGEST, _LARGEST)))
-    table = octave_table(lambda above: path.temperature(origin + above))
+    table = octave_table(lambda above: path.temperature(origin + above), _TOLERANCE)
     return Curve(table, saturation, origin=origin, low=low, high=high)

@@ -6,17 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 
-def octave_table(function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def octave_table(
+    function: Callable[[np.ndarray], np.ndarray], tolerance: float = np.inf
+) -> np.ndarray:
     """Tabulate a function of a positive number at 256 nodes to each power of two.
 
     The nodes are the float32 numbers whose last 15 bits are zero, so a kernel finds its place
     from the argument's leading bits. The relative spacing is the same at every magnitude, and
-    linear interpolation is off by at most 2e-6·x²·f″.
+    linear interpolation is off by at most 2e-6·x²·f″. Where that is more than `tolerance`, as
+    beside a turning point of a calibration, the table gives NaN.
     """
     table = np.full(0x10001, np.nan, np.float32)
     nodes = (np.arange(0xFF00, dtype=np.uint32) << 15).view(np.float32).astype(np.float64)
     with np.errstate(all="ignore"):
-        table[: nodes.size] = function(nodes)
+        values = function(nodes)
+        error = function((nodes[1:] + nodes[:-1]) / 2) - (values[1:] + values[:-1]) / 2
+        table[: nodes.size] = values
+    table[1 : nodes.size][np.abs(error) > tolerance] = np.nan
     table[~np.isfinite(table)] = np.nan
     return table
 
