@@ -1,0 +1,98 @@
+"""Install rtproc into .venv, then run its demo or its checks. Needs only Python 3.11 or newer.
+
+python dev.py demo [arguments of `rtproc demo`]
+python dev.py test [arguments of pytest]
+"""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+OLDEST_PYTHON = (3, 11)
+ROOT = Path(__file__).resolve().parent
+VENV = ROOT / ".venv"
+SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
+STAMP = VENV / "rtproc-installed.txt"
+
+CHECKS = (("ruff", "check"), ("ruff", "format", "--check"), ("mypy",), ("lint-imports",))
+
+
+def say(message: str) -> None:
+    """On standard error, which leaves standard output to `demo --json`."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def fingerprint() -> str:
+    """Of all that an installation depends on. An editable one breaks when its folder moves."""
+    digest = hashlib.sha256(os.fsencode(ROOT))
+    for name in ("pyproject.toml", "constraints.txt"):
+        digest.update((ROOT / name).read_bytes())
+    return digest.hexdigest()
+
+
+def has_pip() -> bool:
+    return PYTHON.exists() and not subprocess.call(
+        [PYTHON, "-c", "import pip"], stderr=subprocess.DEVNULL
+    )
+
+
+def install(target: str) -> None:
+    """Bring .venv up to date for "." or ".[dev]", which includes it."""
+    current = fingerprint()
+    installed = STAMP.read_text() if PYTHON.exists() and STAMP.exists() else None
+    if installed in (f"{current} {target}", f"{current} .[dev]"):
+        return
+    STAMP.unlink(missing_ok=True)
+    if not has_pip():
+        say(f"Creating {VENV}")
+        if subprocess.call([sys.executable, "-m", "venv", VENV], stdout=sys.stderr):
+            sys.exit(f"error: {VENV} could not be created; if it exists, delete it and try again")
+    say("Installing rtproc and its dependencies, which takes a minute or two")
+    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if subprocess.call([*pip, "-c", "constraints.txt", "-e", target], cwd=ROOT, stdout=sys.stderr):
+        sys.exit("error: the installation failed; pip's message is above")
+    STAMP.write_text(f"{current} {target}")
+
+
+def demo(arguments: "list[str]") -> int:
+    install(".")
+    return subprocess.call([PYTHON, "-m", "rtproc", "demo", *arguments])
+
+
+def test(arguments: "list[str]") -> int:
+    """Run every check, even after one has failed."""
+    install(".[dev]")
+    failed = []
+    # A later -n among the arguments wins, so `-n 0` runs the tests in one process.
+    pytest = ("pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "worksteal", *arguments)
+    for tool, *options in (*CHECKS, pytest):
+        say(f"\n$ {' '.join([tool, *options])}")
+        program = shutil.which(tool, path=SCRIPTS)
+        if program is None:
+            sys.exit(f"error: {tool} is missing from {VENV}; delete that folder and try again")
+        if subprocess.call([program, *options], cwd=ROOT):
+            failed.append(" ".join([tool, *options[:1]]) if tool == "ruff" else tool)
+    if failed:
+        say(f"\nFailed: {', '.join(failed)}")
+    return 1 if failed else 0
+
+
+def main(arguments: "list[str]") -> int:
+    if sys.version_info < OLDEST_PYTHON:
+        sys.exit(f"error: rtproc needs Python 3.11 or newer, and this is {sys.version.split()[0]}")
+    command = {"demo": demo, "test": test}.get(arguments[0] if arguments else "")
+    if command is None:
+        say(__doc__)
+        return 0 if arguments in (["-h"], ["--help"]) else 2
+    try:
+        return command(arguments[1:])
+    except KeyboardInterrupt:
+        return 130
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
