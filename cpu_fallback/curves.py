@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cpu_fallback.jit import routine
-from cpu_fallback.simd import as_bits, as_floats, gather, maximum, minimum, multiply_add, splat
+from cpu_fallback.simd import as_bits, as_floats, gather, maximum, minimum, multiply_add
 
 
 @routine
@@ -19,10 +19,20 @@ def octave_table(table: np.ndarray, x: Any) -> Any:
 
 
 @routine
-def ramps(knots: np.ndarray, x: Any) -> Any:
+def first_ramp(knots: np.ndarray) -> Any:
+    """What `ramps` should find in registers: most functions are a constant or one segment."""
+    if knots.size == 1:
+        return knots[0], knots[0], knots[0], np.float32(0)
+    return knots[0], knots[1], knots[2], knots[3]
+
+
+@routine
+def ramps(knots: np.ndarray, first: Any, x: Any) -> Any:
     """A piecewise-linear function: a constant, then (start, end, slope) for each segment."""
-    value = splat(knots[0])
-    for i in range(1, knots.size, 3):
-        along = minimum(maximum(x, knots[i]), knots[i + 1]) - knots[i]
-        value = multiply_add(along, knots[i + 2], value)
+    constant, start, end, slope = first
+    value = multiply_add(minimum(maximum(x, start), end) - start, slope, constant)
+    if knots.size > 4:
+        for i in range(4, knots.size, 3):
+            along = minimum(maximum(x, knots[i]), knots[i + 1]) - knots[i]
+            value = multiply_add(along, knots[i + 2], value)
     return value

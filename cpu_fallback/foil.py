@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpu_fallback.curves import octave_table, ramps
+from cpu_fallback.curves import first_ramp, octave_table, ramps
 from cpu_fallback.jit import routine
 from cpu_fallback.layout import BLEND, HEATER, PAD, PER_SECOND, Foil, Rows
 from cpu_fallback.rows import put
@@ -25,8 +25,9 @@ _ZERO_CELSIUS = 273.15
 
 @routine
 def conductance_row(foil: Foil, temperature: np.ndarray, width: int, out: np.ndarray) -> None:
+    first = first_ramp(foil.conductance)
     for x in range(PAD, PAD + width, LANES):
-        store(out, x, ramps(foil.conductance, load(temperature, x)))
+        store(out, x, ramps(foil.conductance, first, load(temperature, x)))
 
 
 @routine
@@ -46,7 +47,7 @@ def flux_row(foil: Foil, rows: Rows, y: int, step: np.ndarray, out: np.ndarray) 
         rows.conductance[here],
         rows.conductance[below],
     )
-    history = foil.history[0, y]
+    history, capacity = foil.history[0, y], first_ramp(foil.capacity)
     per_second, blend, heater = step[PER_SECOND], step[BLEND], step[HEATER]
     low, high = load(rows.extremes[2], 0), load(rows.extremes[3], 0)
     for x in range(PAD, PAD + out.size, LANES):
@@ -68,7 +69,7 @@ def flux_row(foil: Foil, rows: Rows, y: int, step: np.ndarray, out: np.ndarray) 
             store(foil.history[2, y], x, supply)
             t, supply, rate = last, last_supply, multiply_add(rate - last_rate, blend, last_rate)
 
-        flux = supply - ramps(foil.capacity, t) * rate
+        flux = supply - ramps(foil.capacity, capacity, t) * rate
         low, high = minimum(flux, low), maximum(flux, high)
         put(out, x - PAD, flux)
     store(rows.extremes[2], 0, low)

@@ -19,8 +19,8 @@ from cpu_fallback.rows import (
     fetch,
     rank,
     slot,
+    smooth,
     smooth_x,
-    smooth_y,
 )
 from cpu_fallback.simd import LANES, splat, store, take_ticket
 
@@ -89,13 +89,13 @@ def process_strips(
                     rank(rows.raw, to_calibrate, height, width, calibration.median, rows.ranked)
                     if top <= to_calibrate < bottom:
                         saturated += count_saturated(rows.ranked, width, calibration.saturation)
-                    calibrate(calibration, rows.ranked, to_calibrate, width, rows.calibrated)
+                    calibrate(calibration, rows.ranked, to_calibrate, width, rows.calibrated[0])
                     smoothed = rows.smoothed_x[slot(rows.smoothed_x, to_calibrate, height)]
                     smooth_x(rows.calibrated, width, taps, smoothed)
                     to_calibrate += 1
 
                 temperature = rows.temperature[y & 3]
-                smooth_y(rows.smoothed_x, y, height, width, taps, temperature)
+                smooth(rows.smoothed_x, y, height, width, taps, True, temperature)
                 if top <= y < bottom:
                     out = batch.temperature[frame, y]
                     invalid += deliver(temperature, width, out, rows.extremes)

@@ -75,7 +75,7 @@ def working_rows(width: int, dtype: np.dtype, radius: int) -> Rows:
     return Rows(
         raw=padded((8, width), dtype, 0),
         ranked=padded((width,), dtype, 0),
-        calibrated=padded((width,)),
+        calibrated=padded((1, width)),
         smoothed_x=padded((1 << (2 * radius).bit_length(), width)),
         temperature=padded((4, width)),
         conductance=padded((4, width)),

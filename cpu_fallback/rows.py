@@ -141,40 +141,63 @@ def count_saturated(counts: np.ndarray, width: int, level: float) -> int:
 
 
 @routine
-def smooth_x(row: np.ndarray, width: int, taps: np.ndarray, out: np.ndarray) -> None:
-    """Filter along a row. Past its end comes NaN, which keeps the padding out of later stages."""
-    _repeat_edges(row, width, taps.size - 1)
-    for x in range(PAD, PAD + width, LANES):
-        total = load(row, x) * taps[0]
-        for k in range(1, taps.size):
-            total = multiply_add(load(row, x - k) + load(row, x + k), taps[k], total)
-        store(out, x, total)
-    store(out, PAD + width, splat(np.nan))
+def _two_sides(rows: np.ndarray, y: int, k: int, height: int, across: bool) -> Any:
+    """The rows that hold the pixels k before and k after those of row y, and their shift in x."""
+    if across:
+        return slot(rows, y - k, height), slot(rows, y + k, height), 0
+    return 0, 0, k
 
 
 @routine
-def smooth_y(
-    ring: np.ndarray, y: int, height: int, width: int, taps: np.ndarray, out: np.ndarray
+def smooth(
+    rows: np.ndarray,
+    y: int,
+    height: int,
+    width: int,
+    taps: np.ndarray,
+    across: bool,
+    out: np.ndarray,
 ) -> None:
-    """Filter across the rows around y, two pairs of rows to a pass."""
-    source, weight = ring[slot(ring, y, height)], taps[0]
+    """Filter across the rows of a ring around y, or else along its only row.
+
+    A pass adds up to four pairs of pixels, which is as many as keeps its constants in registers.
+    """
     radius = taps.size - 1
-    if radius % 2:
-        a, b = ring[slot(ring, y - 1, height)], ring[slot(ring, y + 1, height)]
-        for x in range(PAD, PAD + width, LANES):
-            store(out, x, multiply_add(load(a, x) + load(b, x), taps[1], load(source, x) * weight))
-        source, weight = out, np.float32(1)
-    elif radius == 0:
+    source, weight = rows[slot(rows, y, height)], taps[0]
+    if radius == 0:
         for x in range(PAD, PAD + width, LANES):
             store(out, x, load(source, x))
-    for k in range(1 + radius % 2, radius, 2):
-        a, b = ring[slot(ring, y - k, height)], ring[slot(ring, y + k, height)]
-        c, d = ring[slot(ring, y - k - 1, height)], ring[slot(ring, y + k + 1, height)]
-        near, far = taps[k], taps[k + 1]
-        for x in range(PAD, PAD + width, LANES):
-            total = multiply_add(load(a, x) + load(b, x), near, load(source, x) * weight)
-            store(out, x, multiply_add(load(c, x) + load(d, x), far, total))
+    k = 1
+    while k <= radius:
+        a0, a1, a = _two_sides(rows, y, k, height, across)
+        if k + 3 <= radius:
+            b0, b1, b = _two_sides(rows, y, k + 1, height, across)
+            c0, c1, c = _two_sides(rows, y, k + 2, height, across)
+            d0, d1, d = _two_sides(rows, y, k + 3, height, across)
+            wa, wb, wc, wd = taps[k], taps[k + 1], taps[k + 2], taps[k + 3]
+            for x in range(PAD, PAD + width, LANES):
+                total = load(source, x) * weight
+                total = multiply_add(load(rows[a0], x - a) + load(rows[a1], x + a), wa, total)
+                total = multiply_add(load(rows[b0], x - b) + load(rows[b1], x + b), wb, total)
+                total = multiply_add(load(rows[c0], x - c) + load(rows[c1], x + c), wc, total)
+                total = multiply_add(load(rows[d0], x - d) + load(rows[d1], x + d), wd, total)
+                store(out, x, total)
+            k += 4
+        else:
+            wa = taps[k]
+            for x in range(PAD, PAD + width, LANES):
+                pair = load(rows[a0], x - a) + load(rows[a1], x + a)
+                store(out, x, multiply_add(pair, wa, load(source, x) * weight))
+            k += 1
         source, weight = out, np.float32(1)
+
+
+@routine
+def smooth_x(row: np.ndarray, width: int, taps: np.ndarray, out: np.ndarray) -> None:
+    """Past the row's end comes NaN, which keeps the padding out of later stages."""
+    _repeat_edges(row[0], width, taps.size - 1)
+    smooth(row, 0, 1, width, taps, False, out)
+    store(out, PAD + width, splat(np.nan))
 
 
 @routine
