@@ -1,5 +1,6 @@
 """The heating of the wall at each frame."""
 
+import re
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +10,8 @@ from rtproc.engine.inputs import Inputs
 from rtproc.errors import InputError, warn
 from rtproc.rig.units import conversion
 from rtproc.rig.wall import DRIVE_UNITS, Heater, Log
-from rtproc.text import read_table
+from rtproc.text.headings import known_unit
+from rtproc.text.table import Table, read_table
 from rtproc.timing import check_times
 
 _COLUMN_NAMES = {
@@ -17,6 +19,13 @@ _COLUMN_NAMES = {
     "power": ("power", "p"),
     "current": ("current", "i"),
     "voltage": ("voltage", "v", "u"),
+}
+_MULTIPLES = {
+    "s": ("ns", "us", "ms", "min", "h"),
+    "A": ("mA", "kA"),
+    "V": ("mV",),
+    "W": ("kW",),
+    "W/m^2": ("kW/m^2", "W/cm^2"),
 }
 
 
@@ -75,13 +84,16 @@ class Heating:
 def _read_log(path: Path, key: str, log: Log) -> np.ndarray:
     """(2, n): seconds, and values in SI."""
     table = read_table(path, text_columns=True)
-    if len(table.names) == 2 and not any(table.names):
+    if len(table.names) == 2 and not any(table.names) and not log.column:
         time, value = 0, 1
     else:
         time = table.column("time", "t", "elapsed", "elapsed_time", "timestamp")
         value = table.column(*([log.column] if log.column else _COLUMN_NAMES[key]))
     try:
-        units = [table.units[time] or "s", table.units[value] or log.unit or DRIVE_UNITS[key]]
+        units = [
+            table.units[time] or _assumed("s", table),
+            table.units[value] or log.unit or _assumed(DRIVE_UNITS[key], table),
+        ]
         factors = [conversion(units[0], "s"), conversion(units[1], DRIVE_UNITS[key])]
         if log.unit and not np.isclose(conversion(log.unit, DRIVE_UNITS[key]), factors[1]):
             raise ValueError(f'the header says "{units[1]}", but the rig says "{log.unit}"')
@@ -92,3 +104,17 @@ def _read_log(path: Path, key: str, log: Log) -> np.ndarray:
         raise InputError(f"{path}: the columns of time and {key} must hold plain numbers")
     check_times(series[0], name=str(path), places=[f"line {line}" for line in table.lines])
     return np.ascontiguousarray(series)
+
+
+def _assumed(unit: str, table: Table) -> str:
+    """The SI unit, for a column that states none, unless a note above it speaks of another."""
+    for note in table.notes[:-1] if any(table.names) else table.notes:
+        # A unit after a number, as in "sampled every 10 ms", is not that of a column.
+        for number, word in re.findall(r"(\d\s*)?([^\W\d_]+(?:/[^\W_]+\^?\d?)?)", note):
+            other = None if number else known_unit(word)
+            if other in _MULTIPLES.get(unit, ()) and other not in table.units:
+                raise ValueError(
+                    f'"{note}" suggests a column in {other}; put each unit in its column\'s '
+                    'heading, as in "time (ms), current (mA)"'
+                )
+    return unit

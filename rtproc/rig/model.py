@@ -15,7 +15,7 @@ from rtproc.errors import InputError
 from rtproc.rig.fields import KeyProblem, Section, describe, one_of, suggest
 from rtproc.rig.optics import Calibration, Camera, Filters, Radiometry
 from rtproc.rig.regions import Region
-from rtproc.rig.wall import Fluid, Heater, Losses, Wall
+from rtproc.rig.wall import Fluid, Heater, Log, Losses, Wall
 from rtproc.text import read_text
 
 FIELDS = ("raw", "temperature", "heat_flux")
@@ -46,7 +46,7 @@ class Settings(Section):
     def _consistent(self) -> Self:
         if self.wall and not self.camera.pixel_size:
             raise KeyProblem("camera.pixel_size", "missing; conduction along a foil needs it")
-        if not self.wall and set(self.output.fields) == {"heat_flux"}:
+        if not self.wall and set(self.output.fields) - {"raw"} == {"heat_flux"}:
             raise KeyProblem("output.fields", "heat_flux needs a [wall]")
         names = [region.name for region in self.regions]
         for index, name in enumerate(names):
@@ -67,6 +67,15 @@ class Settings(Section):
         if name is None:
             return np.ones(shape, bool)
         return next(region for region in self.regions if region.name == name).mask(shape)
+
+    @property
+    def file_names(self) -> dict[str, str]:
+        """The files that the rig refers to, by key."""
+        drives = dict(self.heater or {})
+        names = {f"heater.{key}": log.log for key, log in drives.items() if isinstance(log, Log)}
+        if self.filters.background_file is not None:
+            names["filters.background_file"] = self.filters.background_file
+        return names
 
     @property
     def stored_fields(self) -> tuple[str, ...]:
@@ -136,7 +145,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 def _toml_hint(line: str) -> str:
     if "\\" in line:
-        return "\nIn double quotes a backslash starts an escape. Put a Windows path in 'single quotes'."
+        return "\nA backslash starts an escape here. Put a Windows path in 'single quotes'."
     if re.search("[“”‘’]", line):
         return '\nUse straight quotes (").'
     if re.search(r"=\s*[-+\d.]+,\d", line):

@@ -3,7 +3,8 @@
 import math
 import re
 import threading
-from functools import cache
+import unicodedata
+from functools import cache, lru_cache
 from typing import Any
 
 from rtproc.physics.constants import ZERO_CELSIUS
@@ -12,7 +13,14 @@ _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\
 # Names with small powers, and no other arithmetic: Pint would evaluate whatever it is given.
 _FACTOR = r"(?:[^\W\d]|[°%])+(?:\^-?\d(?![\d^]))?"
 _UNIT = re.compile(rf"(?:1?/)?(?:(?>{_FACTOR})|[ */()](?!\*))+")
-_SUPERSCRIPTS = str.maketrans("⁻¹²³⁴·⋅−µμ", "-1234**-uu")
+_SYMBOLS = str.maketrans("·⋅−μ", "**-u")
+# Pint knows none of these, except "amps", which it takes for attometres per second.
+_SPELLINGS = {
+    **dict.fromkeys(["hz", "fps", "frames/s", "/s"], "Hz"),
+    **dict.fromkeys(["amp", "amps"], "A"),
+    **dict.fromkeys(["volt", "volts"], "V"),
+    **dict.fromkeys(["watt", "watts"], "W"),
+}
 
 TEMPERATURE_SCALES = {"degC": (1.0, 0.0), "K": (1.0, -ZERO_CELSIUS), "degF": (5 / 9, -160 / 9)}
 """°C = value·scale + offset"""
@@ -34,33 +42,47 @@ def _registry() -> Any:
         registry = pint.UnitRegistry(cache_folder=":auto:")
     except Exception:  # The cache is read-only, or another process is half-way through writing it.
         registry = pint.UnitRegistry()
-    registry.define("fps = hertz")
     registry.define("@alias ohm = Ohm = ohms = Ohms")
     return registry
 
 
+def _readings(unit: str) -> list[str]:
+    """A unit as written, and as handbooks mean it: "W/mK" and "W/m K" are W/(m·K)."""
+    plain = unicodedata.normalize("NFKC", unit.replace("º", "°")).translate(_SYMBOLS)
+    plain = _SPELLINGS.get(plain.lower(), plain).replace("**", "^")
+    plain = re.sub(r"/\s*(px|pixel)$", "", plain)
+    plain = re.sub(
+        r"(?<=[^\W\d])\^?(-?\d)(?=([^\W\d])?)", lambda m: f"^{m[1]}{' ' * bool(m[2])}", plain
+    )
+    above, _, below = plain.partition("/")
+    below = re.sub(r"(?<=\w)(?=K\b|°)|[-.](?=[^\W\d]|°)", " ", below)
+    return [plain, f"{above}/({below})"] if below else [plain]
+
+
+@lru_cache(256)
 def conversion(unit: str, target: str) -> float:
     """The factor from one unit to another."""
     if unit == target:
         return 1.0
-    plain = unit.translate(_SUPERSCRIPTS).replace("**", "^").replace("frames/s", "Hz")
-    plain = re.sub(
-        r"(?<=[^\W\d])\^?(-?\d)(?=([^\W\d])?)", lambda m: f"^{m[1]}{' ' * bool(m[2])}", plain
-    )
+    fault = f'"{unit}" is not a known unit'
     with _pint_lock:
-        try:
-            if len(plain) > 60 or not _UNIT.fullmatch(plain):
-                raise ValueError(plain)
-            given = _registry().parse_units(plain)
-        except Exception:  # Pint's parser raises a dozen unrelated types.
-            raise ValueError(f'"{unit}" is not a known unit') from None
-        wanted = _registry().parse_units(target)
-        # Pint counts angles as plain numbers, and so would take rpm for a frequency.
-        if _registry().get_root_units(given)[1] != _registry().get_root_units(wanted)[1]:
-            raise ValueError(
-                f'the unit "{unit}" cannot be converted to {target or "a plain number"}'
-            )
-        return float(_registry().Quantity(1.0, given).to(wanted).magnitude)
+        registry = _registry()
+        wanted = registry.parse_units(target)
+        for reading in _readings(unit):
+            if len(reading) > 60 or not _UNIT.fullmatch(reading):
+                continue
+            try:
+                given = registry.parse_units(reading)
+                fault = f'the unit "{unit}" cannot be converted to {target or "a plain number"}'
+                # Pint counts angles as plain numbers, and so would take rpm for a frequency.
+                if registry.get_root_units(given)[1] != registry.get_root_units(wanted)[1]:
+                    continue
+                zero, one = (registry.Quantity(x, given).to(wanted).magnitude for x in (0.0, 1.0))
+            except Exception:  # Pint raises a dozen unrelated types.
+                continue
+            if zero == 0:  # No factor converts degrees Celsius or decibels.
+                return float(one)
+    raise ValueError(fault)
 
 
 def _split(value: object) -> tuple[float, str]:

@@ -104,7 +104,10 @@ def _drives(key: str) -> PlainValidator:
 
 def _area(value: Any) -> Any:
     if isinstance(value, list) and len(value) == 2:
-        return to_si(value[0], "m") * to_si(value[1], "m")
+        sides = [to_si(side, "m") for side in value]
+        if min(sides) <= 0:
+            raise ValueError(f"both sides must be above zero, not {value!r}")
+        return sides[0] * sides[1]
     return value
 
 
