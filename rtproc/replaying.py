@@ -67,9 +67,11 @@ def prepare_replay(
     overwrite: bool = False,
 ) -> Run:
     with noting([]) as notes:
-        if rig is not None and not isinstance(rig, Rig):
-            rig = Rig.load(rig)
-        destination = Destination(Path(out), overwrite, [Path(source)])
+        inputs = [Path(name) for name in (source, rig, times) if isinstance(name, str | PathLike)]
+        if rig is not None:
+            rig = rig if isinstance(rig, Rig) else Rig.load(rig)
+            inputs += [rig._files.locate(*named) for named in rig._settings.file_names.items()]
+        destination = Destination(Path(out), overwrite, inputs)
         chosen = choose_backend(backend)
         playback, rig = open_playback(Path(source), rig, _given_times(times))
     return Run(playback, rig, destination, chosen, notes=notes)

@@ -65,6 +65,18 @@ def choose_times(
     )
 
 
+def rate_override(frame_rate: float | None, own: float | None) -> float | None:
+    """The rig's rate, where it replaces the clock of a source that keeps its own pace."""
+    if not frame_rate or not own:
+        return None
+    if abs(own - frame_rate) > _DISAGREEMENT * frame_rate:
+        warn(
+            f"camera.frame_rate ({frame_rate:g} Hz) overrides the source's own times "
+            f"({own:g} Hz), and they disagree; remove it to use those"
+        )
+    return frame_rate
+
+
 def _disagree(regular: np.ndarray, measured: np.ndarray) -> bool:
     steps = np.diff(regular)
     return not (np.abs(np.diff(measured) - steps) <= _DISAGREEMENT * steps).all()

@@ -1,6 +1,7 @@
 """Starting, watching and ending a run."""
 
 import contextlib
+import errno
 import shutil
 import threading
 import time
@@ -23,6 +24,7 @@ from rtproc.run.storing import Storing
 from rtproc.sources.base import Source
 from rtproc.store.destination import Destination
 from rtproc.store.writer import StoreWriter
+from rtproc.timing import rate_override
 from rtproc.version import __version__
 
 _LIVE_BUFFER_BYTES = 1 << 30
@@ -57,6 +59,7 @@ class Run:
             undo.callback(source.close)
             self.rig = resolve(rig, source.embedded)
             self.fields = self.rig._settings.stored_fields
+            self._rate = rate_override(self.rig._settings.camera.frame_rate, source.frame_rate)
             self._engine = Engine(self.rig, source.shape, source.dtype, backend)
             undo.callback(self._engine.close)
             self.ring = self._make_ring(watched)
@@ -86,13 +89,11 @@ class Run:
         finally:
             self.stop()
             self.wait()
-        if isinstance(self._error, InputError):
-            raise self._error
         if self._error:
-            kept = f"; {self.ring.stored:,} frames are stored in {self._store.path}" * bool(
-                self.ring.stored
-            )
-            raise RunError(f"{self._cause()}{kept}") from self._error
+            kind = InputError if isinstance(self._error, InputError) else RunError
+            stored = self.ring.stored
+            kept = f"; {stored:,} frames are stored in {self._store.path}" if stored else ""
+            raise kind(f"{self._cause()}{kept}") from self._error
         return self.progress()
 
     def progress(self) -> Progress:
@@ -195,7 +196,8 @@ class Run:
             )
         except OSError as error:
             self._destination.restore()
-            raise InputError(f"the output {path} cannot be created: {error.strerror}") from error
+            kind = RunError if error.errno in (errno.ENOSPC, errno.EIO) else InputError
+            raise kind(f"the output {path} cannot be created: {error.strerror}") from error
 
     def _main(self) -> None:
         try:
@@ -262,9 +264,10 @@ class Run:
                     self._exhausted = True
                     return
                 if count := len(stamps.times):
-                    first_time = stamps.times[0] if first_time is None else first_time
+                    times = stamps.frame_ids / self._rate if self._rate else stamps.times
+                    first_time = times[0] if first_time is None else first_time
                     slots = ring.slots(start, start + count)
-                    ring.times[slots] = stamps.times - first_time
+                    ring.times[slots] = times - first_time
                     ring.frame_ids[slots], ring.arrivals[slots] = stamps.frame_ids, stamps.arrivals
                     ring.skipped[slots] = False
                     self._state = "running"
@@ -287,8 +290,9 @@ class Run:
             return "failed" if self._error else "finished" if self._exhausted else "stopped"
 
         def last_commit() -> None:
-            self._store.finish(ring.written, self._attributes(state(), ring.written))
-            ring.advance(stored=ring.written)
+            length = self._store.trusted(ring.written)
+            self._store.finish(length, self._attributes(state(), length))
+            ring.advance(stored=length)
 
         def tidy() -> None:
             if self._error and not ring.stored:
@@ -301,6 +305,7 @@ class Run:
             for doubt in self._doubts():
                 warn(doubt)
 
-        self._attempt(last_commit)
+        if not self._attempt(last_commit):
+            self._attempt(last_commit)  # To record that failure.
         self._attempt(tidy)
         self._state = state()

@@ -8,6 +8,7 @@ import numpy as np
 from rtproc.engine.core import Engine
 from rtproc.engine.plan import Statistic
 from rtproc.engine.quality import Quality
+from rtproc.errors import warn
 from rtproc.run.meter import Meter
 from rtproc.run.ring import Ring
 
@@ -28,6 +29,11 @@ class Processing:
     def start(self) -> None:
         ring, engine = self._ring, self._engine
         ring.wait(lambda: ring.received >= engine.lead_in or not ring.receiving)
+        if 0 < ring.received < engine.lead_in:
+            warn(
+                f"filters.background_frames: only {ring.received} frames came, and the background "
+                "is their mean"
+            )
         if ring.received:
             engine.start(ring.maps["raw"][: min(ring.received, engine.lead_in)])
 

@@ -14,15 +14,24 @@ class Destination:
 
     def __init__(self, path: Path, overwrite: bool = False, inputs: Sequence[Path] = ()) -> None:
         self.path = path.resolve()
+        self._name, self._overwrite = path, overwrite
         self._aside: Path | None = None
         for source in inputs:
             if source.resolve().is_relative_to(self.path):
                 raise InputError(f"the output {path} would overwrite the input {source}")
             if self.path.is_relative_to(source.resolve()) and is_run(source):
                 raise InputError(f"the output {path} lies inside the input {source}")
-        if not self.path.exists():
+        self._check()
+
+    def _check(self) -> None:
+        path = self._name
+        try:
+            self.path.stat()
+        except FileNotFoundError:
             return
-        if not overwrite:
+        except OSError as error:
+            raise InputError(f"the output {path} cannot be created: {error.strerror}") from None
+        if not self._overwrite:
             raise InputError(
                 f"the output {path} already exists; choose another name, or give --overwrite"
             )
@@ -32,6 +41,7 @@ class Destination:
             raise InputError(f"the output {path} is being written by another run")
 
     def clear(self) -> None:
+        self._check()  # Another run may have taken the name while this one was preparing.
         if self.path.exists():
             self._aside = self.path.rename(
                 self.path.with_stem(f"{self.path.stem}-replaced-{secrets.token_hex(3)}")
@@ -40,7 +50,10 @@ class Destination:
     def settle(self, complete: bool) -> None:
         """The new run stays."""
         if self._aside and complete:
-            shutil.rmtree(self._aside)
+            try:
+                shutil.rmtree(self._aside)
+            except OSError as error:
+                warn(f"the replaced run {self._aside} could not be removed: {error.strerror}")
         elif self._aside:
             warn(f"the new run is incomplete, so the one that it replaces is kept as {self._aside}")
 

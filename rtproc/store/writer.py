@@ -43,6 +43,7 @@ class StoreWriter:
         self._fixed: dict[str, dict[str, Any]] = {}
         self._unsynced: set[Path] = set()
         self._mutex = threading.Lock()
+        self._committed, self._sync_failed = 0, False
         for name, dtype in maps.items():
             described = (self.path / name, dtype, ("time", "y", "x"), MAPS[name])
             self._growing[name] = MapArray(*described, frame_shape=shape, slab=slab)
@@ -86,8 +87,12 @@ class StoreWriter:
         """Make the first `length` frames visible, once they are on the disk."""
         with self._mutex:
             unsynced, self._unsynced = self._unsynced, set()
-        for path in [*unsynced, *{path.parent for path in unsynced}]:
-            sync(path)
+        try:
+            for path in [*unsynced, *{path.parent for path in unsynced}]:
+                sync(path)
+        except OSError:
+            self._sync_failed = True
+            raise
         self._attributes.update(attributes)
         members = {name: array.metadata(length) for name, array in self._growing.items()}
         for name, metadata in members.items():
@@ -103,11 +108,18 @@ class StoreWriter:
             },
         }
         replace_json(self.path / "zarr.json", root, self.path / _DRAFT, True)
+        self._committed = length
+
+    def trusted(self, written: int) -> int:
+        """How many frames may be committed. After a failed sync, the disk may have dropped some."""
+        return self._committed if self._sync_failed else written
 
     def finish(self, length: int, attributes: Mapping[str, Any]) -> None:
         """The last commit. The reserve that is freed first lets it succeed on a full disk."""
         try:
             (self.path / _RESERVE).unlink(missing_ok=True)
+            if length == self._committed:
+                self._unsynced.clear()
             self.commit(length, attributes)
             for array in self._growing.values():
                 sync(array.folder / "zarr.json")
