@@ -8,12 +8,12 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
-from rtproc.errors import InputError
+from rtproc.errors import InputError, RunError
 from rtproc.version import __version__
 from server import routes
 from server.runs import NotFound, Runs
 
-_STATUS_CODES = {InputError: 422, RequestValidationError: 422, NotFound: 404}
+_STATUS_CODES = {InputError: 422, RequestValidationError: 422, NotFound: 404, RunError: 500}
 
 
 def create_app(runs: Runs) -> FastAPI:

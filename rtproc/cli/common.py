@@ -77,7 +77,8 @@ def complete(run: "Run") -> "Progress":
         def show(now: "Progress") -> None:
             losses = f", {now.frames_dropped:,} dropped" * bool(now.frames_dropped)
             losses += f", {now.maps_skipped:,} without maps" * bool(now.maps_skipped)
-            line = f"{now.frames_received:,} frames, {now.frames_stored:,} stored{losses}, {now.fps:,.0f}/s"
+            counts = f"{now.frames_received:,} frames, {now.frames_stored:,} stored"
+            line = f"{counts}{losses}, {now.fps:,.0f}/s"
             bar.update(task, completed=now.frames_processed, description=line)
 
         return run.complete(show)
