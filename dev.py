@@ -18,7 +18,7 @@ SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
 STAMP = VENV / "rtproc-installed.txt"
 
-CHECKS = (("ruff", "check"), ("ruff", "format", "--check"), ("mypy",), ("lint-imports",))
+CHECKS = ("ruff check", "ruff format --check", "mypy", "lint-imports --no-logo")
 
 
 def say(message: str) -> None:
@@ -51,7 +51,7 @@ def install(target: str) -> None:
         say(f"Creating {VENV}")
         if subprocess.call([sys.executable, "-m", "venv", VENV], stdout=sys.stderr):
             sys.exit(f"error: {VENV} could not be created; if it exists, delete it and try again")
-    say("Installing rtproc and its dependencies, which takes a minute or two")
+    say("Installing rtproc and its dependencies, which takes a few minutes")
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     if subprocess.call([*pip, "-c", "constraints.txt", "-e", target], cwd=ROOT, stdout=sys.stderr):
         sys.exit("error: the installation failed; pip's message is above")
@@ -68,16 +68,17 @@ def test(arguments: "list[str]") -> int:
     install(".[dev]")
     failed = []
     # A later -n among the arguments wins, so `-n 0` runs the tests in one process.
-    pytest = ("pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "worksteal", *arguments)
-    for tool, *options in (*CHECKS, pytest):
-        say(f"\n$ {' '.join([tool, *options])}")
+    pytest = ["pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "worksteal", *arguments]
+    for tool, *options in (*map(str.split, CHECKS), pytest):
+        command = " ".join([tool, *options])
+        say(f"\n$ {command}")
         program = shutil.which(tool, path=SCRIPTS)
         if program is None:
             sys.exit(f"error: {tool} is missing from {VENV}; delete that folder and try again")
         if subprocess.call([program, *options], cwd=ROOT):
-            failed.append(" ".join([tool, *options[:1]]) if tool == "ruff" else tool)
-    if failed:
-        say(f"\nFailed: {', '.join(failed)}")
+            failed.append(command)
+    for command in failed:
+        say(f"Failed: {command}")
     return 1 if failed else 0
 
 
