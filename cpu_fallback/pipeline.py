@@ -10,7 +10,7 @@ from cpu_fallback import layout
 from cpu_fallback.fused import Batch, process_strips
 from cpu_fallback.layout import PAD, Calibration, Foil, padded
 
-_STRIP_ROWS = 128
+_STRIP_ROWS = 256
 _NO_TABLE = np.empty(0, np.float32)
 
 

@@ -60,6 +60,8 @@ class Processor:
         *,
         threads: int | None = None,
     ) -> None:
+        if not isinstance(rig, Rig):
+            raise InputError(f"rig: expected a Rig, as from Rig.load, not {type(rig).__name__}")
         if len(shape) != 2 or min(shape) < 1:
             raise InputError(f"shape: expected (rows, columns), not {shape}")
         try:

@@ -22,7 +22,7 @@ class Quality:
         self._shortest_step, self._last_time = np.inf, np.nan
 
     def observe(self, times: np.ndarray, statistics: np.ndarray) -> None:
-        invalid, saturated, _, hottest, least, greatest = statistics.astype(np.float64).T
+        invalid, saturated, coldest, hottest, least, greatest = statistics.astype(np.float64).T
         self._frames += len(times)
         self._spoilt_frames += int(np.count_nonzero(invalid))
         self._invalid += int(invalid.sum())
@@ -32,7 +32,8 @@ class Quality:
         self._shortest_step = np.fmin.reduce(steps, initial=self._shortest_step)
         self._last_time = times[-1]
         known = np.isfinite(greatest) & np.isfinite(hottest)
-        difference = np.maximum(np.abs(hottest[known] - self._fluid), _LEAST_DIFFERENCE)
+        nearest = np.clip(self._fluid, coldest[known], hottest[known])
+        difference = np.maximum(np.abs(nearest - self._fluid), _LEAST_DIFFERENCE)
         h = np.maximum(-least, greatest)[known] / difference
         self._greatest_h = h.max(initial=self._greatest_h)
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numcodecs import blosc
 
-from rtproc.store.files import write_at
+from rtproc.store.files import sync, write_at
 
 _BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
 _CHUNK_PIXELS = 1 << 18
@@ -101,6 +101,7 @@ class MapArray(GrowingArray):
         self._chunk = np.empty((slab, rows, width), self.dtype)
         self._shard = -1
         self._end = 0
+        self._last_start = -1
 
     def _shape(self, length: int) -> tuple[int, ...]:
         return (length, *self._frame_shape)
@@ -144,9 +145,12 @@ class MapArray(GrowingArray):
                 entries[band] = self._end, len(data)
                 yield self._end, data
                 self._end += len(data)
+            if start == self._last_start:
+                sync(path)  # Committed frames are about to depend on the new chunks.
             yield offset // slab * entries.nbytes, entries
 
         write_at(path, pieces())
+        self._last_start = start
         return [path]
 
     def _compressed(self, part: np.ndarray) -> bytes:
