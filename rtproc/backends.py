@@ -1,11 +1,15 @@
 """What a back end offers, and the choice of one."""
 
+import importlib.util
+import logging
+from contextlib import closing
+from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
 
-from rtproc.engine.plan import Plan
-from rtproc.errors import InputError
+from rtproc.engine.plan import Curve, Plan, Statistic, Step
+from rtproc.errors import InputError, RunError, install_hint
 
 
 class Pipeline(Protocol):
@@ -47,8 +51,59 @@ def choose_backend(name: str, threads: int | None = None) -> Backend:
         raise InputError(f'backend: {name!r} is not known; the choices are "auto", "cpu" and "gpu"')
     if threads is not None and threads < 1:
         raise InputError(f"threads: must be at least 1, not {threads}")
-    if name == "gpu":
-        raise InputError('backend: this version has no GPU back end; use "cpu"')
+    if name != "cpu":
+        problem = gpu_problem()
+        if problem is None:
+            return _gpu_backend()
+        if name == "gpu":
+            raise InputError(f"backend: there is no usable GPU: {problem}")
+        _say_once(f"Using the CPU: {problem}")
     from cpu_fallback import CpuBackend
 
     return CpuBackend(threads)
+
+
+@cache
+def gpu_problem() -> str | None:
+    """Why the GPU cannot be used, or None if it can. A GPU has to get a small job right."""
+    install = f'{install_hint("cuda12")} (or "cuda13", as nvidia-smi shows)'
+    if importlib.util.find_spec("cupy") is None:
+        return f"CuPy is not installed. For an NVIDIA GPU, {install}"
+    try:
+        if not describe_gpus()["devices"]:
+            return f"CUDA finds no device. With an NVIDIA GPU and its driver, {install}"
+        if not _passes_trial(_gpu_backend()):
+            return "the GPU gave a wrong answer in a trial; see `rtproc doctor`"
+    except Exception as error:  # A broken CUDA installation can raise anything.
+        cause = (str(error).strip() or type(error).__name__).splitlines()[0]
+        return f"CUDA does not work here ({cause}). With an NVIDIA GPU and its driver, {install}"
+    return None
+
+
+def describe_gpus() -> dict[str, Any]:
+    from gpu_kernels import describe_devices
+
+    return describe_devices()
+
+
+def _gpu_backend() -> Backend:
+    from gpu_kernels import GpuBackend
+
+    return GpuBackend(RunError)
+
+
+def _passes_trial(backend: Backend) -> bool:
+    frames = np.arange(12, dtype=np.uint16).reshape(1, 3, 4)
+    curve = Curve(np.arange(0x10000, dtype=np.float32) / 2, saturation=10)
+    plan = Plan((3, 4), frames.dtype, 1, curve, None, np.ones(1, np.float32), None)
+    temperature = np.zeros(frames.shape, np.float32)
+    statistics = np.zeros((1, len(Statistic)), np.float32)
+    with closing(backend.pipeline(plan)) as pipeline:
+        pipeline.submit(frames, np.zeros((1, len(Step)), np.float32), temperature, None, statistics)
+        pipeline.wait()
+    return np.array_equal(temperature, frames / 2) and statistics[0, :4].tolist() == [0, 2, 0, 5.5]
+
+
+@cache
+def _say_once(message: str) -> None:
+    logging.getLogger("rtproc").warning(message)

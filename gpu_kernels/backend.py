@@ -1,0 +1,69 @@
+"""The GPU back end, on the first device that CUDA shows."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import cupy
+import numpy as np
+
+from gpu_kernels.memory import pinned_array
+from gpu_kernels.pipeline import GpuPipeline
+
+_MOST_PINNED = 1 << 32
+_OUT_OF_MEMORY = 2
+"""The status code, in the runtime and the driver alike."""
+_CUDA_ERRORS = (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
+
+
+class GpuBackend:
+    name = "gpu"
+
+    def __init__(self, failure: type[Exception]) -> None:
+        """`failure` is what to raise, with a message for the user, when the device fails."""
+        self._failure = failure
+
+    def host_array(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+        """Pinned if the system can spare it. Other memory works too, at the cost of a copy."""
+        array = np.empty(shape, dtype)
+        try:
+            return pinned_array(shape, dtype) if array.nbytes <= _MOST_PINNED else array
+        except _CUDA_ERRORS:
+            return array
+
+    def pipeline(self, plan: Any) -> GpuPipeline:
+        return GpuPipeline(plan, self._guard)
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            yield
+        except (cupy.cuda.memory.OutOfMemoryError, *_CUDA_ERRORS) as error:
+            if isinstance(error, MemoryError) or getattr(error, "status", 0) == _OUT_OF_MEMORY:
+                cause = "ran out of memory; close other programs that use it, or use the CPU"
+            else:
+                cause = "failed, and stays unusable until rtproc is restarted"
+            raise self._failure(f"the GPU {cause} ({error})") from error
+
+
+def describe_devices() -> dict[str, Any]:
+    """Raises CuPy's own error if there is no driver."""
+    runtime = cupy.cuda.runtime
+
+    def version(number: int) -> str:
+        return f"{number // 1000}.{number % 1000 // 10}"
+
+    cards = [runtime.getDeviceProperties(index) for index in range(runtime.getDeviceCount())]
+    return {
+        "cupy": cupy.__version__,
+        "driver_cuda": version(runtime.driverGetVersion()),
+        "runtime_cuda": version(runtime.runtimeGetVersion()),
+        "devices": [
+            {
+                "name": card["name"].decode(errors="replace"),
+                "compute_capability": f"{card['major']}.{card['minor']}",
+                "memory_GB": round(card["totalGlobalMem"] / 1e9, 1),
+            }
+            for card in cards
+        ],
+    }

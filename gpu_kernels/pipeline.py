@@ -1,0 +1,138 @@
+"""Batches flow through three streams, so that upload, compute and download overlap.
+
+Each batch has a slot of buffers to itself. Events hand it from stream to stream, and the host
+waits for the last of them before it uses the slot again.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from typing import Any
+
+import cupy
+import numpy as np
+
+from gpu_kernels.memory import Mirror
+from gpu_kernels.stages import FoilStage, TemperatureStage
+
+_SLOTS = 3
+_SLOT_FRAMES, _SLOT_PIXELS = 16, 1 << 24
+_STEP_COLUMNS = 5
+
+_INFINITY = 0x7F800000
+_NO_STATISTICS = np.array([0, 0, *[_INFINITY, ~_INFINITY] * 2], np.int32)
+"""Zero counts, and extremes of +inf and -inf in the form of `sortable` in common.cuh."""
+
+
+class _Slot:
+    def __init__(self, plan: Any, frames: int) -> None:
+        shape = (frames, *plan.shape)
+        self.frames, self.temperature = Mirror(shape, plan.dtype), Mirror(shape, np.float32)
+        self.flux = Mirror(shape if plan.foil else (1,), np.float32)
+        self.steps = Mirror((frames, _STEP_COLUMNS), np.float32)
+        self.tallies = Mirror((frames, _NO_STATISTICS.size), np.int32)
+        self.raw_tallies = np.empty(self.tallies.device.shape, np.int32)
+        # The waiting host thread sleeps, and leaves its core to the compressor.
+        self.uploaded, self.computed, self.downloaded = (
+            cupy.cuda.Event(block=True, disable_timing=True) for _ in range(3)
+        )
+
+    def retire(self, statistics: np.ndarray) -> None:
+        self.downloaded.synchronize()
+        for mirror in (self.frames, self.steps, self.temperature, self.flux, self.tallies):
+            mirror.settle()
+        counts, extremes = np.hsplit(self.raw_tallies[: len(statistics)], [2])
+        statistics[:, :2] = counts
+        statistics[:, 2:] = np.where(extremes < 0, extremes ^ 0x7FFFFFFF, extremes).view(np.float32)
+
+
+class GpuPipeline:
+    depth = _SLOTS
+
+    def __init__(self, plan: Any, guard: Callable[[], AbstractContextManager[None]]) -> None:
+        self._guard = guard
+        self._capacity = min(max(_SLOT_PIXELS // (plan.shape[0] * plan.shape[1]), 1), _SLOT_FRAMES)
+        with guard():
+            self._upload, self._compute, self._download = (
+                cupy.cuda.Stream(non_blocking=True) for _ in range(3)
+            )
+            self._stages: tuple[Any, Any] = (TemperatureStage(plan), plan.foil and FoilStage(plan))
+            self._free = deque(_Slot(plan, self._capacity) for _ in range(_SLOTS))
+        self._busy: deque[tuple[_Slot, np.ndarray]] = deque()
+        self._sent = 0
+        self._batch_ends: deque[int] = deque()
+        """For each batch not yet waited for, what `_sent` was once all of it was sent."""
+
+    def submit(
+        self,
+        frames: np.ndarray,
+        steps: np.ndarray,
+        temperature: np.ndarray | None,
+        heat_flux: np.ndarray | None,
+        statistics: np.ndarray,
+    ) -> None:
+        with self._guard():
+            for start in range(0, len(frames), self._capacity):
+                part = slice(start, start + self._capacity)
+                if not self._free:
+                    self._retire_oldest()
+                slot = self._free.popleft()
+                self._busy.append((slot, statistics[part]))
+                self._sent += 1
+                maps = (None if out is None else out[part] for out in (temperature, heat_flux))
+                self._send(slot, frames[part], steps[part], *maps)
+        self._batch_ends.append(self._sent)
+
+    def wait(self) -> None:
+        end = self._batch_ends.popleft()
+        with self._guard():
+            while self._sent - len(self._busy) < end:
+                self._retire_oldest()
+
+    def close(self) -> None:
+        """Give the memory back. This works even if the device has been lost."""
+        for stream in (self._upload, self._compute, self._download):
+            with suppress(RuntimeError):
+                stream.synchronize()
+        self._stages = (None, None)
+        self._free.clear()
+        self._busy.clear()
+        with suppress(RuntimeError):
+            cupy.get_default_memory_pool().free_all_blocks()
+
+    def _send(
+        self,
+        slot: _Slot,
+        frames: np.ndarray,
+        steps: np.ndarray,
+        temperature: np.ndarray | None,
+        heat_flux: np.ndarray | None,
+    ) -> None:
+        count = len(frames)
+        slot.frames.upload(frames, self._upload)
+        slot.steps.upload(steps, self._upload)
+        slot.raw_tallies[:count] = _NO_STATISTICS
+        slot.tallies.upload(slot.raw_tallies[:count], self._upload)
+        slot.uploaded.record(self._upload)
+
+        self._compute.wait_event(slot.uploaded)
+        calibrate, wall = self._stages
+        on_device, tallies = slot.temperature.device, slot.tallies.device
+        with self._compute:
+            calibrate.launch(count, slot.frames.device, on_device, tallies)
+            if wall:
+                wall.launch(count, on_device, slot.steps.device, slot.flux.device, tallies)
+        slot.computed.record(self._compute)
+
+        self._download.wait_event(slot.computed)
+        if temperature is not None:
+            slot.temperature.download(temperature, self._download)
+        if wall and heat_flux is not None:
+            slot.flux.download(heat_flux, self._download)
+        slot.tallies.download(slot.raw_tallies[:count], self._download)
+        slot.downloaded.record(self._download)
+
+    def _retire_oldest(self) -> None:
+        slot, statistics = self._busy[0]
+        slot.retire(statistics)
+        self._free.append(self._busy.popleft()[0])
