@@ -58,6 +58,18 @@ def install(target: str) -> None:
     STAMP.write_text(f"{current} {target}")
 
 
+def provide_compiler() -> None:
+    """The tests' emulated GPU is built with g++. As root on Debian or its kin, fetch that."""
+    if sys.platform == "linux" and not shutil.which("g++"):
+        if os.geteuid() == 0 and shutil.which("apt-get"):
+            say("Installing g++, for the tests on an emulated GPU")
+            quiet = {**os.environ, "DEBIAN_FRONTEND": "noninteractive"}
+            for step in (["update"], ["install", "--yes", "--no-install-recommends", "g++"]):
+                subprocess.call(["apt-get", "-qq", *step], env=quiet, stdout=subprocess.DEVNULL)
+    if sys.platform != "linux" or not shutil.which("g++"):
+        say("The tests on an emulated GPU need Linux and g++, and will be skipped")
+
+
 def demo(arguments: "list[str]") -> int:
     install(".")
     return subprocess.call([PYTHON, "-m", "rtproc", "demo", *arguments])
@@ -66,6 +78,7 @@ def demo(arguments: "list[str]") -> int:
 def test(arguments: "list[str]") -> int:
     """Run every check, even after one has failed."""
     install(".[dev]")
+    provide_compiler()
     failed = []
     # A later -n among the arguments wins, so `-n 0` runs the tests in one process.
     pytest = ["pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "worksteal", *arguments]

@@ -37,7 +37,12 @@ class GpuBackend:
     @contextmanager
     def _guard(self) -> Iterator[None]:
         try:
-            yield
+            # The current device is per thread, and a caller's own CuPy code may have changed it.
+            with cupy.cuda.Device(0):
+                yield
+        except cupy.cuda.compiler.CompileException as error:
+            cause = " ".join(str(error).split())[:300]
+            raise self._failure(f"the kernels do not compile for this GPU ({cause})") from error
         except (cupy.cuda.memory.OutOfMemoryError, *_CUDA_ERRORS) as error:
             if isinstance(error, MemoryError) or getattr(error, "status", 0) == _OUT_OF_MEMORY:
                 cause = "ran out of memory; close other programs that use it, or use the CPU"
@@ -47,23 +52,27 @@ class GpuBackend:
 
 
 def describe_devices() -> dict[str, Any]:
-    """Raises CuPy's own error if there is no driver."""
+    """The versions of CuPy and CUDA, and the devices. With no driver, `driver_cuda` is None."""
     runtime = cupy.cuda.runtime
 
-    def version(number: int) -> str:
-        return f"{number // 1000}.{number % 1000 // 10}"
+    def version(number: int) -> str | None:
+        return f"{number // 1000}.{number % 1000 // 10}" if number else None
 
-    cards = [runtime.getDeviceProperties(index) for index in range(runtime.getDeviceCount())]
-    return {
+    facts = {
         "cupy": cupy.__version__,
         "driver_cuda": version(runtime.driverGetVersion()),
         "runtime_cuda": version(runtime.runtimeGetVersion()),
-        "devices": [
-            {
-                "name": card["name"].decode(errors="replace"),
-                "compute_capability": f"{card['major']}.{card['minor']}",
-                "memory_GB": round(card["totalGlobalMem"] / 1e9, 1),
-            }
-            for card in cards
-        ],
     }
+    try:
+        cards = [runtime.getDeviceProperties(index) for index in range(runtime.getDeviceCount())]
+    except _CUDA_ERRORS as error:
+        return {**facts, "cuda_error": str(error), "devices": []}
+    devices = [
+        {
+            "name": card["name"].decode(errors="replace"),
+            "compute_capability": f"{card['major']}.{card['minor']}",
+            "memory_GB": round(card["totalGlobalMem"] / 1e9, 1),
+        }
+        for card in cards
+    ]
+    return {**facts, "devices": devices}

@@ -54,7 +54,7 @@ def choose_backend(name: str, threads: int | None = None) -> Backend:
     if name != "cpu":
         problem = gpu_problem()
         if problem is None:
-            return _gpu_backend()
+            return untried_gpu_backend()
         if name == "gpu":
             raise InputError(f"backend: there is no usable GPU: {problem}")
         _say_once(f"Using the CPU: {problem}")
@@ -66,16 +66,28 @@ def choose_backend(name: str, threads: int | None = None) -> Backend:
 @cache
 def gpu_problem() -> str | None:
     """Why the GPU cannot be used, or None if it can. A GPU has to get a small job right."""
-    install = f'{install_hint("cuda12")} (or "cuda13", as nvidia-smi shows)'
+    install = install_hint("cuda12")
     if importlib.util.find_spec("cupy") is None:
         return f"CuPy is not installed. For an NVIDIA GPU, {install}"
     try:
-        if not describe_gpus()["devices"]:
-            return f"CUDA finds no device. With an NVIDIA GPU and its driver, {install}"
-        if not _passes_trial(_gpu_backend()):
+        found = describe_gpus()
+        if found["driver_cuda"] is None:
+            return f"there is no NVIDIA driver. With an NVIDIA GPU, install one; then, {install}"
+        if not found["devices"]:
+            return (
+                f"CUDA finds no device ({found.get('cuda_error', 'none is listed')}). The "
+                "driver is "
+                f"for CUDA {found['driver_cuda']}, and CuPy for {found['runtime_cuda']}. "
+                f"For a driver of CUDA 12 or later, {install}"
+            )
+        if not _passes_trial(untried_gpu_backend()):
             return "the GPU gave a wrong answer in a trial; see `rtproc doctor`"
+    except RunError as error:
+        return str(error)
     except Exception as error:  # A broken CUDA installation can raise anything.
-        cause = (str(error).strip() or type(error).__name__).splitlines()[0]
+        # CuPy wraps a failed import in a page of advice, which ends with the cause.
+        root = error.__cause__ or error
+        cause = (str(root).strip() or type(root).__name__).splitlines()[0]
         return f"CUDA does not work here ({cause}). With an NVIDIA GPU and its driver, {install}"
     return None
 
@@ -86,7 +98,7 @@ def describe_gpus() -> dict[str, Any]:
     return describe_devices()
 
 
-def _gpu_backend() -> Backend:
+def untried_gpu_backend() -> Backend:
     from gpu_kernels import GpuBackend
 
     return GpuBackend(RunError)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from rtproc.cli import demo, info, init, replay, serve
+from rtproc.cli import bench, demo, doctor, info, init, replay, serve
 from rtproc.errors import InputError, RtprocWarning, RunError
 from rtproc.version import __version__
 
@@ -18,7 +18,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo.demo, init.init, info.info, replay.replay, serve.serve):
+_COMMANDS = (
+    demo.demo,
+    init.init,
+    info.info,
+    replay.replay,
+    serve.serve,
+    doctor.doctor,
+    bench.bench,
+)
+for command in _COMMANDS:
     app.command()(command)
 
 

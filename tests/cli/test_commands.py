@@ -70,7 +70,7 @@ def test_replay(rtproc):
 
 def test_warnings_go_to_standard_error_and_into_the_run(rtproc):
     Path("times.csv").write_text("time (ms)\n" + "\n".join(str(100 * i) for i in range(40)))
-    status, out, err = rtproc(f"{REPLAY} --times times.csv --json")
+    status, out, err = rtproc(f"{REPLAY} --times times.csv --backend cpu --json")
     (warning,) = json.loads(out)["warnings"]
     assert (status, err) == (0, f"warning: {warning}\n")
     assert open_run("run.zarr").attrs["warnings"] == [warning]
@@ -106,7 +106,6 @@ def test_a_bad_rig(rtproc, change, cause):
         (f"{REPLAY} --times backwards.txt", "go backwards at frame 39"),
         (f"{REPLAY} --times few.txt", "2 times for 40 frames"),
         (f"{REPLAY} --times lost.txt", "lost.txt does not exist"),
-        (f"{REPLAY} --backend gpu", "GPU"),
         ("replay backwards.seq --out run.zarr", "go backwards at frame 2"),
         ("replay junk.seq --rig rig.toml --out run.zarr", "junk.seq is in no known format"),
         ("replay lost.seq --rig rig.toml --out run.zarr", "lost.seq"),
@@ -119,6 +118,11 @@ def test_a_bad_rig(rtproc, change, cause):
         ("init", "rig.toml already exists"),
         ("demo --headless --out few.txt", "few.txt already exists"),
         ("serve --data few.txt --port 0", "--data: few.txt"),
+        ("doctor --data few.txt", "--data: few.txt is not an existing folder"),
+        (f"doctor --data {'x' * 300}", "--data: x+ "),
+        ("bench --rig lost.toml", "lost.toml does not exist"),
+        ("bench --seconds 0", "--seconds: must be from"),
+        ("bench --seconds nan", "--seconds: must be from"),
     ],
 )
 def test_bad_files_and_options(rtproc, command, cause):

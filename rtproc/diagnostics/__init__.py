@@ -1,0 +1,1 @@
+"""What `rtproc doctor` and `rtproc bench` find out about a machine."""

@@ -1,0 +1,128 @@
+"""The same frames through the GPU and the CPU."""
+
+from contextlib import closing
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtproc.backends import Backend
+from rtproc.diagnostics.scene import FOIL, fill_frames, with_camera
+from rtproc.engine.core import Engine
+from rtproc.engine.plan import Statistic
+from rtproc.rig import Rig
+
+
+class Case(NamedTuple):
+    dtype: str
+    rig: str
+
+
+CASES = {
+    "filtered foil": Case(
+        "uint16",
+        f"""{FOIL}
+        [filters]
+        median = 3
+        gaussian_sigma = 2
+        [heater]
+        flux = "2 kW/m^2"
+        """,
+    ),
+    "centred foil with losses": Case(
+        "float32",
+        f"""{FOIL}
+        time_scheme = "centred"
+        [filters]
+        median = 5
+        background = "weighted"
+        [losses]
+        convection = 10
+        emissivity = 0.9
+        air_temperature = "22 degC"
+        """,
+    ),
+    "foil heated by a current": Case(
+        "uint16",
+        f"""{FOIL}
+        [heater]
+        current = "100 A"
+        resistance = [["0 degC", 0.04], ["100 degC", 0.06]]
+        area = "50 cm^2"
+        """,
+    ),
+    "temperatures only": Case(
+        "float32",
+        """
+        calibration = { kind = "temperature", unit = "K", scale = 0.01 }
+        filters = { gaussian_sigma = 1 }
+        """,
+    ),
+}
+"""Together these must launch every kernel, so a new kernel needs a rig here that uses it."""
+
+_SHAPE = (37, 70)
+"""More than one tile each way, and a whole number of none."""
+_BATCH_EDGES = (0, 1, 3, 5, 8)
+_TOLERANCES = {"temperature": 1e-5, "heat_flux": 2e-4}
+"""As shares of the largest value. The GPU rounds differently, and the flux amplifies that."""
+_EXTREMES = {
+    "temperature": [Statistic.TEMPERATURE_MIN, Statistic.TEMPERATURE_MAX],
+    "heat_flux": [Statistic.FLUX_MIN, Statistic.FLUX_MAX],
+}
+_COUNTS = [Statistic.INVALID, Statistic.SATURATED]
+
+
+def compare(case: Case, backend: Backend, reference: Backend) -> dict[str, Any]:
+    """Whether two back ends agree, and the largest difference in each map as a share."""
+    rig = with_camera(Rig.loads(case.rig))
+    frames = np.empty((_BATCH_EDGES[-1], *_SHAPE), case.dtype)
+    fill_frames(frames, rig)
+    frames[2, 14:20, 29:35] = 0xFFFF
+    frames[4, :4, -4:] = np.nan if frames.dtype.kind == "f" else 0
+    maps, statistics = _process(frames, rig, backend)
+    true_maps, true_statistics = _process(frames, rig, reference)
+
+    faults, differences = [], {}
+    if not np.array_equal(statistics[:, _COUNTS], true_statistics[:, _COUNTS]):
+        faults.append("counts of invalid pixels")
+    for name, values in maps.items():
+        tolerance, columns = _TOLERANCES[name], _EXTREMES[name]
+        difference = _difference(values, true_maps[name])
+        differences[f"{name}_difference"] = difference if np.isfinite(difference) else None
+        if difference > tolerance:
+            faults.append(name)
+        if _difference(statistics[:, columns], true_statistics[:, columns]) > tolerance:
+            faults.append(f"extremes of {name}")
+    return {"agrees": not faults, "wrong": faults, **differences}
+
+
+def _process(
+    frames: np.ndarray, rig: Rig, backend: Backend
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """With uneven times, and batches that overlap as they do in a run."""
+    names = list(_TOLERANCES) if rig._settings.wall else ["temperature"]
+    maps = {name: backend.host_array(frames.shape, np.float32) for name in names}
+    for values in maps.values():
+        values.fill(np.inf)  # Reused memory might hold the right answer already.
+    times = np.cumsum(0.02 + 0.01 * (np.arange(len(frames)) % 3))
+    statistics = np.zeros((len(frames), len(Statistic)), np.float32)
+    batches = [slice(*edges) for edges in pairwise(_BATCH_EDGES)]
+    with closing(Engine(rig, _SHAPE, frames.dtype, backend)) as engine:
+        engine.start(frames)
+        for part in batches:
+            flux = maps["heat_flux"][part] if "heat_flux" in maps else None
+            temperature = maps["temperature"][part]
+            engine.submit(frames[part], times[part], temperature, flux, statistics[part])
+        for _ in batches:
+            engine.wait()
+    return maps, statistics
+
+
+def _difference(values: np.ndarray, truth: np.ndarray) -> float:
+    """Infinite unless whatever is not a finite number is the same in both."""
+    known = np.isfinite(truth)
+    same_gaps = np.array_equal(values[~known], truth[~known], equal_nan=True)
+    if not (same_gaps and np.isfinite(values[known]).all()):
+        return np.inf
+    return float(np.abs(values[known] - truth[known]).max() / np.abs(truth[known]).max())

@@ -1,0 +1,44 @@
+"""Room and speed on the disk that runs will be written to."""
+
+import os
+import shutil
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from rtproc.errors import InputError
+
+_BLOCK_BYTES, _MOST_BLOCKS, _SECONDS = 16 << 20, 16, 1.0
+
+
+def examine_disk(folder: Path) -> dict[str, Any]:
+    try:
+        if not folder.is_dir():
+            raise InputError(f"--data: {folder} is not an existing folder")
+        free = shutil.disk_usage(folder).free
+    except OSError as error:
+        raise InputError(f"--data: {folder} cannot be read: {error.strerror}") from None
+    facts = {"folder": str(folder.absolute()), "free_GB": round(free / 1e9, 1)}
+    # A run may be recording to this disk, and must not find it full.
+    blocks = min(_MOST_BLOCKS, free // (10 * _BLOCK_BYTES))
+    if not blocks:
+        return {**facts, "problem": f"the disk of {folder} is nearly full"}
+    try:
+        return {**facts, "synced_write_MB_per_s": round(_write_speed(folder, blocks) / 1e6, 1)}
+    except OSError as error:
+        return {**facts, "problem": f"{folder} cannot be written to: {error.strerror}"}
+
+
+def _write_speed(folder: Path, blocks: int) -> float:
+    """In bytes per second, of data that no file system can compress."""
+    block, written = os.urandom(_BLOCK_BYTES), 0
+    with tempfile.TemporaryFile(dir=folder, prefix="rtproc-doctor-") as file:
+        start = time.perf_counter()
+        for _ in range(blocks):
+            written += file.write(block)
+            file.flush()
+            os.fsync(file.fileno())
+            if (elapsed := time.perf_counter() - start) > _SECONDS:
+                break
+    return written / elapsed
