@@ -6,12 +6,13 @@ waits for the last of them before it uses the slot again.
 
 from collections import deque
 from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from typing import Any
 
 import cupy
 import numpy as np
 
+from gpu_kernels.loss import silence_destructors
 from gpu_kernels.memory import Mirror
 from gpu_kernels.stages import FoilStage, TemperatureStage
 
@@ -52,13 +53,16 @@ class GpuPipeline:
     def __init__(self, plan: Any, guard: Callable[[], AbstractContextManager[None]]) -> None:
         self._guard = guard
         self._capacity = min(max(_SLOT_PIXELS // (plan.shape[0] * plan.shape[1]), 1), _SLOT_FRAMES)
-        with guard():
+        self._busy: deque[tuple[_Slot, np.ndarray]] = deque()
+        self._free: deque[_Slot] = deque()
+        with guard(), ExitStack() as undo:
             self._upload, self._compute, self._download = (
                 cupy.cuda.Stream(non_blocking=True) for _ in range(3)
             )
+            undo.callback(self.close)
             self._stages: tuple[Any, Any] = (TemperatureStage(plan), plan.foil and FoilStage(plan))
-            self._free = deque(_Slot(plan, self._capacity) for _ in range(_SLOTS))
-        self._busy: deque[tuple[_Slot, np.ndarray]] = deque()
+            self._free.extend(_Slot(plan, self._capacity) for _ in range(_SLOTS))
+            undo.pop_all()
         self._sent = 0
         self._batch_ends: deque[int] = deque()
         """For each batch not yet waited for, what `_sent` was once all of it was sent."""
@@ -92,8 +96,10 @@ class GpuPipeline:
     def close(self) -> None:
         """Give the memory back. This works even if the device has been lost."""
         for stream in (self._upload, self._compute, self._download):
-            with suppress(RuntimeError):
+            try:
                 stream.synchronize()
+            except RuntimeError:
+                silence_destructors()
         self._stages = (None, None)
         self._free.clear()
         self._busy.clear()
