@@ -25,10 +25,10 @@ def install(mode="plain"):
     device = Device(mode)
     connect(device)
     _device = device
-    if mode == "address":
+    if mode in ("address", "traffic"):
         import cupy
 
-        # Within one of a pool's blocks, an overrun would go unseen.
+        # Within one of a pool's blocks, an overrun or an allocation would go unseen.
         cupy.cuda.set_allocator(None)
         cupy.cuda.set_pinned_memory_allocator(None)
     return device

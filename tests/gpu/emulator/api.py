@@ -113,14 +113,24 @@ def connect(device):
         hooks.replace(runtime, name, _guarded(device, runtime_error, function))
     for name, function in _driver_calls(device).items():
         hooks.replace(driver, name, _guarded(device, driver_error, function))
+    _note_sources(with_nvrtc=device.mode == "plain")
 
-    # CuPy still compiles with NVRTC. The driver is handed only the result, so note the source.
-    from cupy.cuda import compiler
+
+def _note_sources(with_nvrtc):
+    """The driver is handed only what NVRTC made of a source, and g++ needs the source itself.
+
+    NVRTC cannot find its own files in a process with a sanitizer, so only plain runs use it.
+    """
+    from cupy.cuda import Module, compiler
 
     compile_source = compiler._compile_with_cache_cuda
 
-    def noting_source(source, *arguments, **named):
+    def noting(source, *arguments, **named):
         _compiling.source = source
-        return compile_source(source, *arguments, **named)
+        if with_nvrtc:
+            return compile_source(source, *arguments, **named)
+        module = Module()
+        module.load(b"")
+        return module
 
-    compiler._compile_with_cache_cuda = noting_source
+    compiler._compile_with_cache_cuda = noting

@@ -1,7 +1,6 @@
 // CUDA's keywords and intrinsics in plain C++, so that g++ compiles a .cu file as it stands.
 // When a kernel needs another intrinsic, add it here.
 #pragma once
-#include <math.h>
 #include <utility>
 
 #include "scheduler.h"
@@ -15,6 +14,12 @@
 #define __shared__ thread_local
 
 constexpr int warpSize = emulator::WARP;
+
+// From the C library, whose header takes longer to compile than a kernel does.
+extern "C" {
+float fabsf(float), floorf(float), ceilf(float), rintf(float), sqrtf(float);
+float expf(float), logf(float), powf(float, float), fmaf(float, float, float);
+}
 
 namespace emulator {
 

@@ -61,7 +61,7 @@ class Module:
             support("traffic.cpp")
         self.path = build(as_cpp(source), MODES[mode])
         self._library = ctypes.CDLL(str(self.path))
-        self._names, self._sections = kernel_names(source), _section_sizes(cubin)
+        self._names, self._sections = kernel_names(source), _section_sizes(cubin) if cubin else {}
 
     def kernel(self, name):
         if name not in self._names:

@@ -62,7 +62,8 @@ struct Fiber {
   uint64_t offered, received;
 };
 
-Fiber threads[MOST_THREADS], host, *current;
+Fiber threads[MOST_THREADS], host;
+Fiber *current = &host, *previous, *end_of_warp;
 const Launch *launch;
 
 // For the thread sanitizer: all that came before a token's release comes before its acquisition.
@@ -91,24 +92,28 @@ void thread_main();
   abort();
 }
 
-__attribute__((noinline)) void switch_fiber(Fiber &from, Fiber &to) {
+__attribute__((noinline)) void switch_to(Fiber &to) {
   void *saved = nullptr;
+  previous = current;
+  current = &to;
+  threadIdx = to.index;
   IF_LOADED(__tsan_switch_to_fiber, to.sanitizer_fiber, WITHOUT_ORDERING);
   IF_LOADED(__sanitizer_start_switch_fiber, &saved, to.stack, to.stack_bytes);
-  if (!__builtin_setjmp(from.registers))
+  if (!__builtin_setjmp(previous->registers))
     jump(to);
-  IF_LOADED(__sanitizer_finish_switch_fiber, saved, &to.stack, &to.stack_bytes);
+  IF_LOADED(__sanitizer_finish_switch_fiber, saved, &previous->stack, &previous->stack_bytes);
 }
 
+// Each lane hands over to the next, and the last of a warp to the host.
 void suspend(State state, int line) {
   current->state = state;
   current->line = line;
-  switch_fiber(*current, host);
+  switch_to(current + 1 < end_of_warp ? current[1] : host);
 }
 
 // A fiber lasts as long as the process, and serves as one thread of every block.
 void thread_main() {
-  IF_LOADED(__sanitizer_finish_switch_fiber, nullptr, &host.stack, &host.stack_bytes);
+  IF_LOADED(__sanitizer_finish_switch_fiber, nullptr, &previous->stack, &previous->stack_bytes);
   for (;;) {
     IF_LOADED(__tsan_acquire, &block_start);
     launch->kernel(launch->arguments);
@@ -137,11 +142,9 @@ State common_state(const Fiber *first, unsigned count) {
 
 // Up to the next barrier, or the kernel's end.
 void run_warp(Fiber *lanes, unsigned count) {
+  end_of_warp = lanes + count;
   for (;;) {
-    for (current = lanes; current < lanes + count; ++current) {
-      threadIdx = current->index;
-      switch_fiber(host, *current);
-    }
+    switch_to(*lanes);
     if (common_state(lanes, count) != AT_SHUFFLE)
       return;
     if (count < WARP)

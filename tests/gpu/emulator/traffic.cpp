@@ -20,7 +20,7 @@ struct Allocation {
 std::vector<Allocation> allocations;
 uint64_t bytes[2];
 
-// Allocations are whole pages, so the outcome of a search holds for the rest of its page.
+// The outcome of a search holds for the rest of its page, since no two allocations share one.
 constexpr uintptr_t PAGE = 256, REMEMBERED = 4096;
 struct Page {
   uintptr_t number;
@@ -32,7 +32,7 @@ Allocation *owner_of(uintptr_t address) {
   if (page.number != address / PAGE) {
     page = {address / PAGE, nullptr};
     for (Allocation &allocation : allocations)
-      if (address - allocation.start < allocation.size)
+      if (page.number * PAGE - allocation.start < allocation.size)
         page.owner = &allocation;
   }
   return page.owner;
@@ -41,7 +41,7 @@ Allocation *owner_of(uintptr_t address) {
 void count(Access access, const void *pointer, size_t size) {
   const uintptr_t address = reinterpret_cast<uintptr_t>(pointer);
   Allocation *owner = owner_of(address);
-  if (!owner)
+  if (!owner || address - owner->start >= owner->size)
     return;
   const uintptr_t offset = address - owner->start;
   for (uintptr_t sector = offset / SECTOR; sector * SECTOR < offset + size; ++sector) {
@@ -55,11 +55,11 @@ void count(Access access, const void *pointer, size_t size) {
 
 extern "C" {
 
-// `spans` holds a start and a size for each allocation, and both are multiples of PAGE.
+// `spans` holds a start and a size for each allocation, which starts at a multiple of PAGE.
 void start_counting(const uintptr_t *spans, int number) {
   allocations.clear();
   for (int i = 0; i < number; ++i) {
-    const std::vector<uint32_t> untouched(spans[2 * i + 1] / SECTOR);
+    const std::vector<uint32_t> untouched(spans[2 * i + 1] / SECTOR + 1);
     allocations.push_back({spans[2 * i], spans[2 * i + 1], {untouched, untouched}});
   }
   for (Page &page : pages)

@@ -14,6 +14,10 @@ extern "C" {
 void *PyObject_CallFunction(void *callable, const char *format, ...);
 Word PyLong_AsSsize_t(void *number);
 void Py_DecRef(void *object);
+int PyErr_ExceptionMatches(void *type);
+void PyErr_Fetch(void **type, void **value, void **traceback);
+void PyErr_Restore(void *type, void *value, void *traceback);
+extern void *PyExc_RuntimeError;
 }
 
 namespace {
@@ -27,11 +31,23 @@ struct Handler {
 } handlers[SLOTS];
 int used;
 
+// CUDA's errors are RuntimeErrors, and with a real device no Python code lies beneath them.
+void hide_emulator_from_traceback() {
+  if (!PyErr_ExceptionMatches(PyExc_RuntimeError))
+    return;
+  void *type, *value, *traceback;
+  PyErr_Fetch(&type, &value, &traceback);
+  Py_DecRef(traceback);
+  PyErr_Restore(type, value, nullptr);
+}
+
 template <int SLOT, class... Words> Word trampoline(Words... words) {
   const Handler &handler = handlers[SLOT];
   void *result = PyObject_CallFunction(handler.callable, "nnnnnnnnnnn", words...);
-  if (!result)
+  if (!result) {
+    hide_emulator_from_traceback();
     return handler.failure;
+  }
   if (handler.returns_object)
     return reinterpret_cast<Word>(result);
   const Word number = PyLong_AsSsize_t(result);

@@ -1,0 +1,71 @@
+"""What the GPU back end asks of a card, counted on the emulated device. Nothing is timed."""
+
+from collections import Counter
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from benchmarks.common import FRAME_RATE, RIG, scene
+from rtproc import Rig
+from rtproc.backends import choose_backend
+from rtproc.engine.core import Engine
+from rtproc.engine.plan import Statistic
+from rtproc.rig.resolve import resolve
+from tests.gpu import emulator
+
+BATCH = 16
+PCIE_4_X16 = 16 * 16e9 * 128 / 130 / 8
+"""Bytes/s each way, before packet overheads: 16 lanes of 16 GT/s, with 130 bits for each 128."""
+
+
+def steady_batch(device: Any, frames: np.ndarray) -> tuple[list[Any], int]:
+    """The device's operations for one batch, and its allocations, once every slot has been used."""
+    backend = choose_backend("gpu")
+    raw = backend.host_array(frames.shape, frames.dtype)
+    raw[...] = frames
+    maps = backend.host_array((2, *frames.shape), np.float32)
+    statistics = np.empty((len(frames), len(Statistic)), np.float32)
+    rig = resolve(Rig.loads(RIG), {})
+    with closing(Engine(rig, frames.shape[1:], frames.dtype, backend)) as engine:
+        for first, count in enumerate([1] * engine.depth + [len(frames)]):
+            device.history.clear()
+            before = device.memory.allocations + device.pinned.allocations
+            times = (first + np.arange(count)) / FRAME_RATE
+            engine.submit(raw[:count], times, maps[0, :count], maps[1, :count], statistics[:count])
+            engine.wait()
+        if not np.isfinite(maps[1, :, 1:-1, 1:-1]).all():
+            raise SystemExit("the kernels did not give a heat flux")
+        return device.history, device.memory.allocations + device.pinned.allocations - before
+
+
+def main() -> None:
+    if reason := emulator.missing():
+        raise SystemExit(reason)
+    device = emulator.install("traffic")
+    frames = scene(BATCH)
+    history, allocations = steady_batch(device, frames)
+    launches = [each for each in history if each.kind == "launch"]
+    copied: Counter[str] = Counter()
+    for each in history:
+        copied[each.kind] += each.size // BATCH
+    traffic = sum(each.bytes_read + each.bytes_written for each in launches) / BATCH
+    least = frames[0].nbytes + 2 * 4 * frames[0].size
+
+    print(f"{frames.shape[2]}x{frames.shape[1]} in batches of {BATCH}, on the emulated device")
+    print(f"Launches per batch: {len(launches)} (aim: at most 4)")
+    print(f"Allocations per batch: {allocations} (aim: 0)")
+    print(f"PCIe bytes per frame: {copied['upload']:,} up, {copied['download']:,} down")
+    print(f"Device memory bytes per frame: {traffic:,.0f}")
+    for each in launches:
+        read, written = each.bytes_read / BATCH, each.bytes_written / BATCH
+        print(f"  {each.name}: {read:,.0f} read, {written:,.0f} written")
+    print(f"  {traffic / least:.2f} times the {least:,} of the counts and two maps (aim: 2)")
+    bound = PCIE_4_X16 / max(copied["upload"], copied["download"])
+    print(
+        f"Estimate, not a measurement: PCIe 4.0 x16 allows at most {round(bound, -2):,.0f} frames/s"
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,189 @@
+"""Tests that look inside the emulated device. test_backend.py runs them under it."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import cupy
+import numpy as np
+import pytest
+
+import rtproc
+from rtproc import cli
+from rtproc.backends import choose_backend, describe_gpus
+from rtproc.engine.core import Engine
+from rtproc.engine.plan import Statistic
+from rtproc.replaying import prepare_replay
+from rtproc.rig.resolve import resolve
+from tests.gpu import emulator
+from tests.kernels.scenes import process
+from tests.run.builders import counts, make_rig, rig_text, save
+
+SHAPE, COUNT, BATCH = (12, 30), 208, 16
+PIXELS = SHAPE[0] * SHAPE[1]
+FRAMES = counts(COUNT, SHAPE)
+TIMES = np.arange(COUNT) / 40
+
+
+@pytest.fixture
+def device():
+    choose_backend("gpu")  # Its trial runs once, and is no part of any test.
+    device = emulator.installed()
+    device.history.clear()
+    return device
+
+
+@pytest.fixture
+def shot(tmp_path):
+    return save(tmp_path / "shot.npy", FRAMES)
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "run.zarr"
+
+
+@pytest.fixture
+def command(tmp_path, shot, out):
+    """Replays with the command line, and gives its exit status."""
+
+    def replay(*options):
+        (rig := tmp_path / "rig.toml").write_text(rig_text())
+        with pytest.raises(SystemExit) as ended:
+            cli.main(["replay", str(shot), "--rig", str(rig), "--out", str(out), *options])
+        return ended.value.code
+
+    return replay
+
+
+def operations(device, kind):
+    return [each for each in device.history if each.kind == kind]
+
+
+def bytes_copied(device, kind, array):
+    start = array.ctypes.data
+    copies = operations(device, kind)
+    return sum(copy.size for copy in copies if 0 <= copy.host_address - start < array.nbytes)
+
+
+def test_auto_picks_the_gpu(device, command, capsys, caplog):
+    assert command("--backend", "auto", "--json") == 0
+    assert json.loads(capsys.readouterr().out)["backend"] == "gpu"
+    assert not caplog.records
+    assert operations(device, "launch")
+    assert describe_gpus()["devices"][0]["name"].startswith("Emulated")
+
+
+def test_a_replay_keeps_several_batches_under_way(device, shot, out):
+    run = prepare_replay(shot, make_rig(), out, backend="gpu")
+    # However the threads are scheduled, frames are then waiting, as they are behind a fast disk.
+    start, ring = run._processing.start, run.ring
+    run._processing.start = lambda: (ring.wait(lambda: ring.received >= 3 * BATCH), start())
+    run.complete()
+    launches = operations(device, "launch")
+    assert max(launch.launches_ahead for launch in launches) == 2
+    assert len(launches) <= 4 * COUNT / BATCH
+
+
+def test_no_stream_waits_for_a_later_stage(device):
+    """So a card can upload one batch while it computes another and downloads a third."""
+    backend = choose_backend("gpu")
+    with closing(Engine(resolve(make_rig(), {}), SHAPE, FRAMES.dtype, backend)) as engine:
+        device.history.clear()
+        for first in range(0, 3 * BATCH, BATCH):
+            maps = np.empty((2, BATCH, *SHAPE), "f4")
+            statistics = np.empty((BATCH, len(Statistic)), "f4")
+            engine.submit(FRAMES[first:][:BATCH], TIMES[first:][:BATCH], *maps, statistics)
+        for stage in ("upload", "launch", "download"):
+            assert not any(each.done for each in operations(device, stage))
+            (stream,) = {each.stream for each in operations(device, stage)}
+            stream.synchronize()
+
+
+@pytest.mark.parametrize(
+    "maps", [["temperature", "heat_flux"], ["temperature"], ["heat_flux"], []], ids=str
+)
+def test_only_what_is_wanted_is_copied_and_straight_to_the_ring(device, shot, out, maps):
+    fields = ("[fluid]", f"[output]\nfields = {['raw', *maps]}\n[fluid]")
+    run = prepare_replay(shot, make_rig(fields), out, backend="gpu")
+    ring = dict(run.ring.maps)
+    device.history.clear()
+    run.complete()
+    assert all(copy.pinned for copy in device.history if copy.kind in ("upload", "download"))
+    assert bytes_copied(device, "upload", ring["raw"]) == FRAMES.nbytes
+    for name in maps:
+        assert bytes_copied(device, "download", ring[name]) == COUNT * PIXELS * 4
+    downloaded = sum(copy.size for copy in operations(device, "download"))
+    assert downloaded == COUNT * 4 * (len(maps) * PIXELS + len(Statistic))
+
+
+def test_nothing_is_allocated_once_every_slot_has_been_used(device, shot, out, monkeypatch):
+    # Without its pools, all that CuPy is asked for reaches the device.
+    cupy.cuda.set_allocator(None)
+    cupy.cuda.set_pinned_memory_allocator(None)
+    submit, allocations = Engine.submit, []
+
+    def counting(*arguments):
+        submit(*arguments)
+        allocations.append(device.memory.allocations + device.pinned.allocations)
+
+    monkeypatch.setattr(Engine, "submit", counting)
+    try:
+        rtproc.replay(shot, make_rig(), out, backend="gpu")
+    finally:
+        cupy.cuda.set_allocator(cupy.get_default_memory_pool().malloc)
+        cupy.cuda.set_pinned_memory_allocator(cupy.get_default_pinned_memory_pool().malloc)
+    assert allocations[2:] == [allocations[-1]] * (COUNT // BATCH - 2)
+
+
+def test_a_run_gives_its_device_memory_back(device, shot, out):
+    run = prepare_replay(shot, make_rig(), out, backend="gpu")
+    assert device.memory.used > 3 * BATCH * PIXELS * 10
+    run.complete()
+    assert device.memory.used == 0
+
+
+def test_processors_in_several_threads_do_not_disturb_each_other(device):
+    def flux(first):
+        part = slice(first, first + 40)
+        return process(make_rig(), FRAMES[part], TIMES[part], "gpu", cuts=[1, 7, 30]).heat_flux
+
+    with ThreadPoolExecutor(3) as pool:
+        np.testing.assert_array_equal([*pool.map(flux, range(3))], [*map(flux, range(3))])
+
+
+def test_too_little_memory_to_start(device, command, out, capsys, monkeypatch):
+    monkeypatch.setattr(device.memory, "capacity", 380_000)
+    assert command("--backend", "gpu") == 1
+    assert capsys.readouterr().err.startswith("error: the GPU ran out of memory; close other")
+    assert not out.exists()
+    assert device.memory.used < BATCH * PIXELS * 11  # At most the slot that was being made.
+
+
+def test_with_no_pinned_memory_to_spare_for_the_ring(device, tmp_path, out, monkeypatch):
+    cupy.get_default_pinned_memory_pool().free_all_blocks()
+    frames = counts(20, (33, 60))
+    monkeypatch.setattr(device.pinned, "capacity", device.pinned.used)
+    run = prepare_replay(save(tmp_path / "large.npy", frames), make_rig(), out, backend="gpu")
+    assert not any(device.pinned.holds(maps.ctypes.data, 1) for maps in run.ring.maps.values())
+    monkeypatch.undo()
+    run.complete()
+    expected = process(make_rig(), frames, TIMES[:20], "gpu").heat_flux
+    np.testing.assert_array_equal(rtproc.open_run(out)["heat_flux"], expected)
+
+
+def test_running_out_of_memory_fails_the_run_and_keeps_its_frames(device, command, out, capsys):
+    device.out_of_memory_at = device.launches + 16
+    assert command("--backend", "gpu") == 1
+    (message,) = capsys.readouterr().err.splitlines()
+    assert message.startswith("error: the GPU ran out of memory; close other programs")
+
+    run = rtproc.open_run(out)
+    stored, made = run.sizes["time"], int((run["maps_skipped"] == 0).sum())
+    assert f"{stored} frames are stored in {out}" in message
+    assert run.attrs["state"] == "failed"
+    assert 64 <= made < 128
+    np.testing.assert_array_equal(run["raw"], FRAMES[:stored])
+    expected = process(make_rig(), FRAMES[:made], TIMES[:made], "gpu")
+    np.testing.assert_array_equal(run["heat_flux"][:made], expected.heat_flux)
+    assert np.isnan(run["heat_flux"][made:]).all()

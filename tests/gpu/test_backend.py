@@ -1,0 +1,43 @@
+"""The GPU back end as a whole."""
+
+import numpy as np
+
+import rtproc
+from tests.gpu.processes import assert_succeeded, emulated, has_gpu, python
+from tests.kernels.scenes import assert_close, process
+from tests.run.builders import counts, rig_text, save
+
+
+def run_tests(start, path, folder):
+    """With only the plugin that they need, because loading the others takes seconds."""
+    options = ["-q", "-p", "no:cacheprovider", "-p", "pytest_timeout", "--basetemp", folder]
+    settings = {"RTPROC_TEST_BACKEND": "gpu", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    assert_succeeded(start("-m", "pytest", *options, path, **settings))
+
+
+def test_the_reference_tests_pass_on_the_gpu(tmp_path):
+    run_tests(python if has_gpu() else emulated, "tests/kernels", tmp_path)
+
+
+def test_streaming(tmp_path):
+    run_tests(emulated, "tests/gpu/streaming.py", tmp_path)
+
+
+def test_losing_the_device_fails_the_run_and_keeps_its_frames(tmp_path):
+    frames, rig, out = counts(200), tmp_path / "rig.toml", tmp_path / "run.zarr"
+    rig.write_text(rig_text())
+    shot = save(tmp_path / "shot.npy", frames)
+    command = emulated("--lost-at", 16, "-m", "rtproc", "replay", shot, "--rig", rig, "--out", out)
+    assert command.returncode == 1, command.stderr
+    (message,) = command.stderr.splitlines()
+    assert message.startswith("error: the GPU failed, and stays unusable until rtproc is restarted")
+
+    run = rtproc.open_run(out)
+    stored, made = run.sizes["time"], int((run["maps_skipped"] == 0).sum())
+    assert f"{stored} frames are stored in {out}" in message
+    assert (run.attrs["state"], run.attrs["backend"]) == ("failed", "gpu")
+    assert 64 <= made < 128
+    np.testing.assert_array_equal(run["raw"], frames[:stored])
+    expected = process(rig_text(), frames[:made], np.arange(made) / 40, "cpu")
+    assert_close(run["heat_flux"].values[:made], expected.heat_flux, 0.1)
+    assert np.isnan(run["heat_flux"][made:]).all()
