@@ -7,13 +7,13 @@ from typing import Any
 import cupy
 import numpy as np
 
+from gpu_kernels.loss import CUDA_ERRORS
 from gpu_kernels.memory import pinned_array
 from gpu_kernels.pipeline import GpuPipeline
 
 _MOST_PINNED = 1 << 32
 _OUT_OF_MEMORY = 2
 """The status code, in the runtime and the driver alike."""
-_CUDA_ERRORS = (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
 
 
 class GpuBackend:
@@ -28,7 +28,7 @@ class GpuBackend:
         array = np.empty(shape, dtype)
         try:
             return pinned_array(shape, dtype) if array.nbytes <= _MOST_PINNED else array
-        except _CUDA_ERRORS:
+        except CUDA_ERRORS:
             return array
 
     def pipeline(self, plan: Any) -> GpuPipeline:
@@ -43,7 +43,7 @@ class GpuBackend:
         except cupy.cuda.compiler.CompileException as error:
             cause = " ".join(str(error).split())[:300]
             raise self._failure(f"the kernels do not compile for this GPU ({cause})") from error
-        except (cupy.cuda.memory.OutOfMemoryError, *_CUDA_ERRORS) as error:
+        except (cupy.cuda.memory.OutOfMemoryError, *CUDA_ERRORS) as error:
             if isinstance(error, MemoryError) or getattr(error, "status", 0) == _OUT_OF_MEMORY:
                 cause = "ran out of memory; close other programs that use it, or use the CPU"
             else:
@@ -65,7 +65,7 @@ def describe_devices() -> dict[str, Any]:
     }
     try:
         cards = [runtime.getDeviceProperties(index) for index in range(runtime.getDeviceCount())]
-    except _CUDA_ERRORS as error:
+    except CUDA_ERRORS as error:
         return {**facts, "cuda_error": str(error), "devices": []}
     devices = [
         {

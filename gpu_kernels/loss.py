@@ -11,7 +11,7 @@ from typing import Any
 
 import cupy
 
-_CUDA_ERRORS = (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
+CUDA_ERRORS = (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
 
 
 @cache
@@ -20,13 +20,13 @@ def silence_destructors() -> None:
     report_unraisable, report_uncaught = sys.unraisablehook, sys.excepthook
 
     def unraisable(event: Any) -> None:
-        if not isinstance(event.exc_value, _CUDA_ERRORS):
+        if not isinstance(event.exc_value, CUDA_ERRORS):
             report_unraisable(event)
 
     # A compiled destructor reports through both hooks, and here its traceback starts inside CuPy.
     def uncaught(kind: Any, error: BaseException, traceback: TracebackType | None) -> None:
         from_cupy = traceback is None or traceback.tb_frame.f_code.co_filename.endswith(".pyx")
-        if not (isinstance(error, _CUDA_ERRORS) and from_cupy):
+        if not (isinstance(error, CUDA_ERRORS) and from_cupy):
             report_uncaught(kind, error, traceback)
 
     sys.unraisablehook, sys.excepthook = unraisable, uncaught

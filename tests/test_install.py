@@ -12,7 +12,7 @@ import pytest
 import xarray
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = ("rtproc", "cpu_fallback", "server")
+PACKAGES = ("rtproc", "cpu_fallback", "gpu_kernels", "server")
 PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check", "--no-cache-dir")
 OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation")
 
