@@ -1,5 +1,6 @@
 """The one path from frames to maps, shared by `Processor`, replays and live runs."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from rtproc.engine.plan import Step
 from rtproc.errors import InputError
 from rtproc.physics.filters import gaussian_taps
 from rtproc.rig import Rig
+from rtproc.sources.base import NOTHING
 from rtproc.timing import check_times
 
 
@@ -37,7 +39,7 @@ class Engine:
             taps=gaussian_taps(filters.gaussian_sigma or 0).astype(np.float32),
             foil=plan_foil(settings, wall, shape) if wall else None,
         )
-        self._heating = Heating(settings.heater if wall else None, self.inputs)
+        self.heating = Heating(settings.heater if wall else None, self.inputs)
         self.lag = int(wall is not None and wall.time_scheme == "centred")
         self.lead_in = 0
         if filters.background_file is not None:
@@ -72,6 +74,7 @@ class Engine:
         temperature: np.ndarray | None,
         heat_flux: np.ndarray | None,
         statistics: np.ndarray,
+        posted: Mapping[str, np.ndarray] = NOTHING,
     ) -> None:
         """As `Pipeline.submit`, for at least one frame."""
         check_times(times, after=self._last_time)
@@ -84,8 +87,8 @@ class Engine:
         steps = np.empty((len(frames), len(Step)), np.float32)
         steps[:, Step.PER_SECOND] = 1 / intervals
         steps[:, Step.BLEND] = before / (before + intervals)
-        steps[:, Step.HEATER :] = flux_sign(self.settings) * self._heating.at(
-            times - self._first_time
+        steps[:, Step.HEATER :] = flux_sign(self.settings) * self.heating.at(
+            times - self._first_time, posted
         )
         self._pipeline.submit(self._plan.convert(frames), steps, temperature, heat_flux, statistics)
         self._last_time, self._last_step = times[-1], intervals[-1]

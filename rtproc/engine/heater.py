@@ -1,6 +1,7 @@
 """The heating of the wall at each frame."""
 
 import re
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
@@ -42,21 +43,44 @@ class Heating:
         }
         self._overrun: set[str] = set()
 
-    def at(self, times: np.ndarray) -> np.ndarray:
-        """The last three columns of `Step`, at seconds from the first frame."""
+    @property
+    def postable(self) -> list[str]:
+        """The keys that can be given anew during a run."""
+        known_area = self._heater is not None and self._heater.area is not None
+        return [
+            key
+            for key in DRIVE_UNITS
+            if key in {"flux", *self._drives} or (key == "power" and known_area)
+        ]
+
+    def at(self, times: np.ndarray, posted: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The last three columns of `Step`, at seconds from the first frame.
+
+        A posted value that is not NaN stands in for the rig's.
+        """
         terms = np.zeros((len(times), 3))
-        if self._heater is None:
-            return terms
+        area, resistance = 1.0, None
+        if self._heater:
+            area, resistance = self._heater.area or 1.0, self._heater.resistance
         drive = {key: self._drive(key, times) for key in self._drives}
-        area, resistance = self._heater.area or 1.0, self._heater.resistance
-        if resistance is None:
+        for key in drive.keys() & posted.keys():
+            drive[key] = np.where(np.isnan(posted[key]), drive[key], posted[key])
+
+        if "flux" in drive:
+            terms[:, 0] = drive["flux"]
+        elif resistance:
+            terms[:, 1] = drive.get("current", 0) ** 2 / area
+            terms[:, 2] = drive.get("voltage", 0) ** 2 / area
+            if not resistance.varies:
+                terms[:, 0] = terms[:, 1] * resistance.y[0] + terms[:, 2] / resistance.y[0]
+                terms[:, 1:] = 0
+        elif drive:
             terms[:, 0] = np.prod(list(drive.values()), axis=0) / area
-            return terms
-        terms[:, 1] = drive.get("current", 0) ** 2 / area
-        terms[:, 2] = drive.get("voltage", 0) ** 2 / area
-        if not resistance.varies:
-            terms[:, 0] = terms[:, 1] * resistance.y[0] + terms[:, 2] / resistance.y[0]
-            terms[:, 1:] = 0
+
+        for key, divisor in (("power", area), ("flux", 1.0)):
+            if key in posted:
+                given = ~np.isnan(posted[key])
+                terms[given] = np.outer(posted[key][given] / divisor, [1, 0, 0])
         return terms
 
     def _drive(self, key: str, times: np.ndarray) -> np.ndarray:

@@ -18,7 +18,8 @@ class Quality:
         self._fluid = _ROOM if fluid is None else fluid
         self._pixels = shape[0] * shape[1]
         self._frames = self._spoilt_frames = self._invalid = self._saturated = 0
-        self._hottest, self._greatest_h = -np.inf, 0.0
+        self.hottest, self._greatest_h = -np.inf, 0.0
+        self.most_saturated = 0
         self._shortest_step, self._last_time = np.inf, np.nan
 
     def observe(self, times: np.ndarray, statistics: np.ndarray) -> None:
@@ -27,7 +28,8 @@ class Quality:
         self._spoilt_frames += int(np.count_nonzero(invalid))
         self._invalid += int(invalid.sum())
         self._saturated += int(saturated.sum())
-        self._hottest = hottest.max(initial=self._hottest)
+        self.hottest = hottest.max(initial=self.hottest)
+        self.most_saturated = int(saturated.max(initial=self.most_saturated))
         steps = np.diff(times, prepend=self._last_time)
         self._shortest_step = np.fmin.reduce(steps, initial=self._shortest_step)
         self._last_time = times[-1]
@@ -50,15 +52,15 @@ class Quality:
     def model_faults(self) -> dict[str, str]:
         """Where the wall's model does not hold, by the kind of fault."""
         faults: dict[str, str] = {}
-        if not self._sheets or not np.isfinite(self._hottest):
+        if not self._sheets or not np.isfinite(self.hottest):
             return faults
-        crossing = foil.diffusion_time(self._sheets, self._hottest)
+        crossing = foil.diffusion_time(self._sheets, self.hottest)
         if self._shortest_step < crossing:
             faults["diffusion"] = (
                 f"the frame interval ({self._shortest_step:.3g} s) is shorter than the foil's "
                 f"diffusion time ({crossing:.3g} s): the thin-foil model misses changes that fast"
             )
-        biot = self._greatest_h * foil.resistance(self._sheets, self._hottest)
+        biot = self._greatest_h * foil.resistance(self._sheets, self.hottest)
         if biot > _BIOT_LIMIT:
             faults["biot"] = (
                 f"the foil's Biot number reaches about {biot:.2g}, with the fluid at "

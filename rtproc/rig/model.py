@@ -15,7 +15,7 @@ from rtproc.errors import InputError
 from rtproc.rig.fields import KeyProblem, Section, describe, one_of, suggest
 from rtproc.rig.optics import Calibration, Camera, Filters, Radiometry
 from rtproc.rig.regions import Region
-from rtproc.rig.wall import Fluid, Heater, Log, Losses, Wall
+from rtproc.rig.wall import Alarms, Fluid, Heater, Log, Losses, Wall
 from rtproc.text import read_text
 
 FIELDS = ("raw", "temperature", "heat_flux")
@@ -39,6 +39,7 @@ class Settings(Section):
     heater: Heater | None = None
     losses: Losses | None = None
     fluid: Fluid | None = None
+    alarms: Alarms | None = None
     output: Output = Field(default_factory=Output)
     regions: tuple[Region, ...] = ()
 

@@ -90,8 +90,10 @@ DRIVE_UNITS = {"flux": "W/m^2", "power": "W", "current": "A", "voltage": "V"}
 
 
 def _drive(value: Any, key: str) -> float | Log:
-    if isinstance(value, dict):
-        return Log.model_validate(value)
+    return Log.model_validate(value) if isinstance(value, dict) else drive_value(value, key)
+
+
+def drive_value(value: Any, key: str) -> float:
     number = to_si(value, DRIVE_UNITS[key])
     if not 0 <= number < 1e12:
         raise ValueError(f"{value!r} is {'negative' if number < 0 else 'too large'}")
@@ -132,7 +134,7 @@ class Heater(Section):
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         given = self.given(*DRIVE_UNITS, "resistance", "area")
-        if given in _HEATER_FORMS:
+        if given in _HEATER_FORMS or given == ["flux", "area"]:
             return self
         forms = "; or ".join(", ".join(form) for form in _HEATER_FORMS)
         fitting = [form for form in _HEATER_FORMS if set(form) > set(given)]
@@ -171,3 +173,7 @@ class Losses(Section):
 
 class Fluid(Section):
     temperature: Temperature | None = None
+
+
+class Alarms(Section):
+    temperature_limit: Temperature | None = None

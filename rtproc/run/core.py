@@ -5,37 +5,36 @@ import errno
 import shutil
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
-
-import numpy as np
 
 from rtproc.backends import Backend
 from rtproc.engine.core import Engine
 from rtproc.errors import InputError, RunError, noting, warn
 from rtproc.rig import Rig
 from rtproc.rig.resolve import resolve
+from rtproc.rig.wall import drive_value
+from rtproc.run.alarms import alarms
 from rtproc.run.processing import Processing
+from rtproc.run.receiving import Receiving
 from rtproc.run.ring import Ring
 from rtproc.run.status import Latency, Progress, State
 from rtproc.run.storing import Storing
 from rtproc.sources.base import Source
 from rtproc.store.destination import Destination
+from rtproc.store.schema import POSTED
 from rtproc.store.writer import StoreWriter
-from rtproc.timing import rate_override
 from rtproc.version import __version__
-
-_LIVE_BUFFER_BYTES = 1 << 30
-_LIVE_BUFFER_SECONDS = 4.0
 
 
 class Run:
     """Takes over a source, and closes it at the end.
 
     The constructor does all that can fail on bad input, and creates the store. `start` sets the
-    frames flowing. With `watched`, both maps are kept in memory even if they are not stored.
+    frames flowing. With `watched`, both maps are kept in memory even if they are not stored, and
+    the heater can be posted.
     """
 
     def __init__(
@@ -50,19 +49,19 @@ class Run:
     ) -> None:
         self._source, self._destination, self._backend = source, destination, backend
         self._notes = [] if notes is None else notes
-        self._state: State = "starting"
+        self._end_state: State | None = None
         self._started = datetime.now(UTC).isoformat(timespec="milliseconds")
         self._error: BaseException | None = None
-        self._stopping = self._exhausted = False
         self._ended = threading.Event()
         with contextlib.ExitStack() as undo, noting(self._notes):
             undo.callback(source.close)
             self.rig = resolve(rig, source.embedded)
             self.fields = self.rig._settings.stored_fields
-            self._rate = rate_override(self.rig._settings.camera.frame_rate, source.frame_rate)
             self._engine = Engine(self.rig, source.shape, source.dtype, backend)
             undo.callback(self._engine.close)
             self.ring = self._make_ring(watched)
+            frame_rate = self.rig._settings.camera.frame_rate
+            self._receiving = Receiving(self.ring, source, frame_rate, self._engine.lag)
             self._processing = Processing(self.ring, self._engine, source.live)
             self._storing = Storing(self.ring, self.fields, source.live)
             self._store = self._make_store()
@@ -73,8 +72,25 @@ class Run:
 
     def stop(self) -> None:
         """Take no more frames. Those already received are still processed and stored."""
-        self._stopping = True
-        self.ring.advance()
+        self._receiving.stop()
+
+    def post_heater(self, values: Mapping[str, float | str]) -> None:
+        """Set the heater anew from the next frame on, by rig keys. The store keeps the values."""
+        numbers = {}
+        for key, value in values.items():
+            if key not in self.ring.posted:
+                raise InputError(
+                    f"{key}: this run's rig takes {', '.join(self.ring.posted) or 'no heater'}"
+                )
+            try:
+                numbers[key] = drive_value(value, key)
+            except ValueError as error:
+                raise InputError(f"{key}: {error}") from None
+        if len(numbers) != 1 and numbers.keys() != {"current", "voltage"}:
+            raise InputError(
+                "give one of flux, power, current and voltage, or both of the last two"
+            )
+        self._receiving.post_heater(numbers)
 
     def wait(self, timeout: float | None = None) -> bool:
         return self._ended.wait(timeout)
@@ -97,11 +113,12 @@ class Run:
         return self.progress()
 
     def progress(self) -> Progress:
-        return self._progress(self._state, self.ring.stored)
+        state = self._end_state or ("running" if self.ring.received else "starting")
+        return self._progress(state, self.ring.stored)
 
     def _progress(self, state: State, stored: int) -> Progress:
         meter, source = self._processing.meter, self._source
-        processed = meter.frames
+        processed, skipped = meter.frames, self._storing.maps_skipped
         return Progress(
             state=state,
             backend=self._backend.name,
@@ -113,9 +130,10 @@ class Run:
             frames_processed=processed,
             frames_stored=stored,
             frames_dropped=source.dropped,
-            maps_skipped=self._storing.maps_skipped,
+            maps_skipped=skipped,
             fps=meter.recent_rate(time.perf_counter()) if state == "running" else meter.mean_rate(),
             latency_ms=Latency(p50=meter.latency_ms(50), p99=meter.latency_ms(99)),
+            alarms=alarms(self.rig._settings, self._processing.quality, source.dropped, skipped),
             warnings=self._notes + [doubt for doubt in self._doubts() if doubt not in self._notes],
             error=self._cause(),
         )
@@ -138,61 +156,45 @@ class Run:
         )
 
     def _attributes(self, state: State, stored: int) -> dict[str, Any]:
-        status = self._progress(state, stored).model_dump(mode="json")
-        return {key: status.pop(key) for key in ("state", "backend", "started", "warnings")} | {
-            "status": status
+        status, source = self._progress(state, stored).model_dump(mode="json"), self._source
+        origin = {
+            "format": source.format,
+            "embedded": dict(source.embedded),
+            "details": dict(source.details),
         }
+        headline = {key: status.pop(key) for key in ("state", "backend", "started", "warnings")}
+        return headline | {"source": origin, "status": status}
 
     def _make_ring(self, watched: bool) -> Ring:
-        source, settings = self._source, self.rig._settings
-        derived = [
-            name
-            for name in ("temperature", "heat_flux")[: 2 if settings.wall else 1]
-            if watched or name in self.fields
-        ]
-        pixels = source.shape[0] * source.shape[1]
-        frame_bytes = pixels * (source.dtype.itemsize + 4 * len(derived))
-        # Slabs are shorter for very large frames, and for a camera too slow to fill one promptly.
-        most = min(
-            16.0,
-            (1 << 24) / pixels,
-            source.frame_rate / 4 if source.live and source.frame_rate else 16,
-        )
-        slab = 1 << max(int(np.log2(most)), 0)
-        frames = 0.0
-        if source.live:
-            frames = min(
-                _LIVE_BUFFER_BYTES / frame_bytes, _LIVE_BUFFER_SECONDS * (source.frame_rate or 100)
-            )
-            frames = min(frames, 2 * (source.count or frames))
-        frames = max(frames, (3 + self._engine.depth) * slab) + self._engine.lead_in * (
-            2 if source.live else 1
-        )
-        ring = Ring(
-            source.shape, source.dtype, derived, slab, int(np.ceil(frames / slab)), self._backend
-        )
-        if source.live:  # Memory is slow the first time that it is touched.
-            for maps in ring.maps.values():
-                maps.fill(0)
-        return ring
+        wall = self.rig._settings.wall
+        possible = ("temperature", "heat_flux") if wall else ("temperature",)
+        derived = [name for name in possible if watched or name in self.fields]
+        postable = self._engine.heating.postable if wall else []
+        for key in self._source.posted:
+            if wall and key not in postable:
+                warn(f"the heater's {key} was posted during that run, but this rig cannot use it")
+        posted = [key for key in postable if watched or key in self._source.posted]
+        return Ring(self._source, self._engine, derived, posted)
 
     def _make_store(self) -> StoreWriter:
         source, settings, path = self._source, self.rig._settings, self._destination.path
         attributes = {
             "software_version": __version__,
             "rig": self.rig.to_dict(),
-            "source": {
-                "format": source.format,
-                "embedded": dict(source.embedded),
-                "details": dict(source.details),
-            },
             **self._attributes("running", 0),
         }
         maps = {name: self.ring.maps[name].dtype for name in self.fields}
+        posted = [POSTED[key] for key in self.ring.posted]
         try:
             self._destination.clear()
             return StoreWriter(
-                path, source.shape, maps, self.ring.slab, settings.camera.pixel_size, attributes
+                path,
+                source.shape,
+                maps,
+                self.ring.slab,
+                settings.camera.pixel_size,
+                attributes,
+                posted,
             )
         except OSError as error:
             self._destination.restore()
@@ -202,7 +204,7 @@ class Run:
     def _main(self) -> None:
         try:
             stages = [
-                self._stage(self._receive, "receiving"),
+                self._stage(self._receiving.run, "receiving"),
                 self._stage(self._process, "processing"),
                 self._stage(lambda: self._storing.write(self._store), "writing"),
                 self._stage(
@@ -238,41 +240,6 @@ class Run:
             return False
         return True
 
-    def _receive(self) -> None:
-        ring, first_time = self.ring, None
-
-        # The slab that is being filled may be written again, and the engine may still have to
-        # put a lagging flux into the slot before the oldest frame.
-        def room() -> int:
-            return (
-                ring.written
-                - ring.written % ring.slab
-                + ring.capacity
-                - self._engine.lag
-                - ring.received
-            )
-
-        wanted = 1 if self._source.live else ring.slab
-        with self._source as source:
-            while ring.wait(lambda: room() >= wanted or self._stopping) and not self._stopping:
-                start = ring.received
-                ring.claimed = max(
-                    ring.claimed, stop := start + min(room(), ring.slab - start % ring.slab)
-                )
-                stamps = source.read(ring.maps["raw"][ring.slots(start, stop)])
-                if stamps is None:
-                    self._exhausted = True
-                    return
-                if count := len(stamps.times):
-                    times = stamps.frame_ids / self._rate if self._rate else stamps.times
-                    first_time = times[0] if first_time is None else first_time
-                    slots = ring.slots(start, start + count)
-                    ring.times[slots] = times - first_time
-                    ring.frame_ids[slots], ring.arrivals[slots] = stamps.frame_ids, stamps.arrivals
-                    ring.skipped[slots] = False
-                    self._state = "running"
-                    ring.advance(received=start + count)
-
     def _process(self) -> None:
         def work() -> None:
             self._store.add_inputs(self._engine.inputs.used)
@@ -287,7 +254,9 @@ class Run:
         ring = self.ring
 
         def state() -> State:
-            return "failed" if self._error else "finished" if self._exhausted else "stopped"
+            return (
+                "failed" if self._error else "finished" if self._receiving.exhausted else "stopped"
+            )
 
         def last_commit() -> None:
             length = self._store.trusted(ring.written)
@@ -308,4 +277,4 @@ class Run:
         if not self._attempt(last_commit):
             self._attempt(last_commit)  # To record that failure.
         self._attempt(tidy)
-        self._state = state()
+        self._end_state = state()

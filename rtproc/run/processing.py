@@ -43,9 +43,10 @@ class Processing:
             if not self._under_way:
                 ring.wait(lambda: ring.received > self._submitted or not ring.receiving)
             ended, waiting = not ring.receiving, ring.received - self._submitted
-            if self._live and not ended and waiting > ring.capacity // 2 and not self._under_way:
+            behind = self._live and not ended and waiting > ring.capacity // 2
+            if behind and not self._under_way:
                 self._skip(ring.received - 1)
-            elif waiting and len(self._under_way) < engine.depth:
+            elif waiting and not behind and len(self._under_way) < engine.depth:
                 self._submit(waiting)
             elif self._under_way:
                 self._collect()
@@ -79,6 +80,7 @@ class Processing:
             None if temperature is None else temperature[here],
             None if flux is None else flux[lagging],
             statistics,
+            {key: values[here] for key, values in ring.posted.items()},
         )
         self._under_way.append((start, stop, statistics))
         self._submitted = stop
@@ -102,8 +104,8 @@ class Processing:
         ring.advance(processed=processed)
 
     def _skip(self, resume: int) -> None:
-        """Too far behind a camera: leave out the backlog, as if it were a gap."""
-        self._mark_skipped(self._ring.processed, resume)
+        """Too far behind a camera: leave out the backlog. The next frame only primes the engine."""
+        self._mark_skipped(self._ring.processed, resume + 1)
         self._submitted = resume
         self._ring.advance(processed=resume - self._engine.lag)
 

@@ -1,12 +1,33 @@
 """The frames that a run has in memory, and how far each of its stages has come."""
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rtproc.backends import Backend
+from rtproc.engine.core import Engine
 from rtproc.engine.plan import Statistic
+from rtproc.sources.base import Source
+
+_LIVE_BYTES, _LIVE_SECONDS = 1 << 30, 4.0
+"""How much of a camera's stream is held while the disk stalls: whichever is less."""
+
+
+def _dimensions(source: Source, engine: Engine, derived: int) -> tuple[int, int]:
+    """The frames in a slab, and in the ring."""
+    pixels = source.shape[0] * source.shape[1]
+    # Slabs are shorter for very large frames, and for a camera too slow to fill one promptly.
+    longest = min(16, (1 << 24) / pixels)
+    buffer, held = 0.0, engine.lead_in + source.burst
+    if source.live:
+        rate = source.frame_rate or 100
+        longest = min(longest, rate / 4)
+        fitting = _LIVE_BYTES / (pixels * (source.dtype.itemsize + 4 * derived))
+        buffer = min(fitting, _LIVE_SECONDS * rate, 2 * (source.count or fitting))
+        held *= 2  # A backlog of half the ring counts as overload.
+    slab = 1 << max(int(math.log2(longest)), 0)
+    return slab, slab * math.ceil((max(buffer, (4 + engine.depth) * slab) + held) / slab)
 
 
 class Ring:
@@ -18,19 +39,16 @@ class Ring:
     """
 
     def __init__(
-        self,
-        shape: tuple[int, int],
-        dtype: np.dtype,
-        derived: Sequence[str],
-        slab: int,
-        slabs: int,
-        backend: Backend,
+        self, source: Source, engine: Engine, derived: Sequence[str], posted: Sequence[str]
     ) -> None:
-        self.slab, self.capacity = slab, slab * slabs
-        dtypes = {"raw": dtype, **dict.fromkeys(derived, np.dtype(np.float32))}
-        self.maps = {
-            name: backend.host_array((self.capacity, *shape), kind) for name, kind in dtypes.items()
-        }
+        self.slab, self.capacity = _dimensions(source, engine, len(derived))
+        dtypes = {"raw": source.dtype, **dict.fromkeys(derived, np.dtype(np.float32))}
+        shape = (self.capacity, *source.shape)
+        self.maps = {name: engine.backend.host_array(shape, kind) for name, kind in dtypes.items()}
+        if source.live:  # Memory is slow the first time that it is touched.
+            for maps in self.maps.values():
+                maps.fill(0)
+        self.posted = {key: np.empty(self.capacity) for key in posted}
         self.times = np.empty(self.capacity)
         self.frame_ids = np.empty(self.capacity, np.int64)
         self.arrivals = np.empty(self.capacity)

@@ -14,6 +14,11 @@ class Latency(BaseModel):
     p99: float | None = None
 
 
+class Alarm(BaseModel):
+    kind: Literal["temperature", "saturation", "drops", "overload"]
+    message: str
+
+
 class Progress(BaseModel):
     state: State
     backend: str
@@ -28,5 +33,6 @@ class Progress(BaseModel):
     maps_skipped: int = Field(description="Frames stored without their maps, under overload.")
     fps: float = Field(description="Frames processed per second: lately, or over an ended run.")
     latency_ms: Latency
+    alarms: list[Alarm]
     warnings: list[str]
     error: str | None

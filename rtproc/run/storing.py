@@ -1,35 +1,60 @@
 """The stages that compress, write and commit what has been processed."""
 
+import contextlib
+import os
+import sys
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from rtproc.engine.plan import Statistic
 from rtproc.run.ring import Ring
+from rtproc.store.schema import POSTED
 from rtproc.store.writer import StoreWriter
 
 _PATIENCE = 0.5
 """Seconds that frames may wait in memory for their slab to fill."""
 _COMMIT_INTERVAL = 0.25
+_HURRY_AT, _SHED_AT = 0.1, 0.5
+"""Shares of the ring."""
+
+
+def _give_way() -> None:
+    """Let receiving and processing go first. Only Linux has a plain call for one thread."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.nice(4)
 
 
 class Storing:
     def __init__(self, ring: Ring, fields: Sequence[str], live: bool) -> None:
         self._ring, self._fields, self._live = ring, fields, live
         self.maps_skipped = 0
+        self._begun = 0
+        self._under_way: deque[tuple[int, np.ndarray, list[Future[None]]]] = deque()
 
     def write(self, store: StoreWriter) -> None:
+        """Two slabs are under way at once, so that one is compressed while the other is written."""
         ring = self._ring
-        with ThreadPoolExecutor(len(self._fields), "rtproc-compress") as pool:
+        priority = _give_way if self._live else None
+        with (
+            ThreadPoolExecutor(2, "rtproc-raw") as raw,
+            ThreadPoolExecutor(4, "rtproc-maps", priority) as derived,
+        ):
+            pools = {name: raw if name == "raw" else derived for name in self._fields}
             while ring.processing or ring.written < ring.processed:
-                start = ring.written - ring.written % ring.slab
+                start = self._begun - self._begun % ring.slab
+                # A slab that is written again must not overtake its earlier part.
+                can_overlap = start == self._begun and ring.processed >= start + ring.slab
+                if len(self._under_way) > can_overlap:
+                    self._end_slab(store)
+                    continue
                 self._await_slab(start)
-                stop = min(ring.processed, start + ring.slab)
-                if stop > ring.written:
-                    self._write_slab(store, pool, start, stop)
-                    ring.advance(written=stop)
+                if (stop := min(ring.processed, start + ring.slab)) > self._begun:
+                    self._begin_slab(store, pools, start, stop)
 
     def commit(self, store: StoreWriter, attributes: Callable[[int], Mapping[str, Any]]) -> None:
         """Waiting for the disk happens here, so that it holds up nothing else."""
@@ -41,31 +66,33 @@ class Storing:
 
     def _await_slab(self, start: int) -> None:
         ring = self._ring
-        ring.wait(
-            lambda: ring.processed >= start + ring.slab or not ring.processing,
-            _PATIENCE if self._live else None,
-        )
+        ring.wait(lambda: ring.processed >= start + ring.slab or not ring.processing, _PATIENCE)
 
-    def _write_slab(
-        self, store: StoreWriter, pool: ThreadPoolExecutor, start: int, stop: int
+    def _begin_slab(
+        self, store: StoreWriter, pools: Mapping[str, ThreadPoolExecutor], start: int, stop: int
     ) -> None:
         ring = self._ring
-        slots, new = ring.slots(start, stop), ring.slots(ring.written, stop)
+        slots, new = ring.slots(start, stop), ring.slots(self._begun, stop)
         skipped = ring.skipped[slots]
+        backlog = (ring.received - stop) / ring.capacity if self._live and ring.receiving else 0
+        store.hurry(backlog > _HURRY_AT)
         # When the disk falls behind a camera, the maps go first: a replay can make them again.
-        behind = self._live and ring.receiving and ring.received - stop > ring.capacity // 2
-        shed = skipped.all() or (behind and "raw" in self._fields)
-
+        shed = skipped.all() or (backlog > _SHED_AT and "raw" in self._fields)
         jobs = []
-        for name in self._fields:
+        for name, pool in pools.items():
             if name == "raw" or not shed:
                 if name != "raw":
                     ring.maps[name][slots][skipped] = np.nan
                 jobs.append(pool.submit(store.write, name, start, ring.maps[name][slots]))
-        # Maps that were shed stay shed, should the rest of their slab be written later.
-        lost = ring.skipped[new] | shed
         if shed and stop - start < ring.slab:
-            ring.skipped[new] = True
+            ring.skipped[new] = True  # Or writing the rest of the slab would bring them back.
+        self._under_way.append((stop, ring.skipped[new] | shed, jobs))
+        self._begun = stop
+
+    def _end_slab(self, store: StoreWriter) -> None:
+        ring = self._ring
+        stop, lost, jobs = self._under_way.popleft()
+        new = ring.slots(ring.written, stop)
         tallies = np.nan_to_num(ring.statistics[new, : Statistic.SATURATED + 1], nan=-1)
         series: dict[str, np.ndarray] = {
             "time": ring.times[new],
@@ -73,12 +100,11 @@ class Storing:
             "invalid_pixels": tallies[:, Statistic.INVALID],
             "saturated_pixels": tallies[:, Statistic.SATURATED],
             "maps_skipped": lost,
+            **{POSTED[key]: values[new] for key, values in ring.posted.items()},
         }
-        try:
-            for name, values in series.items():
-                store.write(name, ring.written, values)
-        finally:
-            wait(jobs)
+        for name, values in series.items():
+            store.write(name, ring.written, values)
         for job in jobs:
             job.result()
         self.maps_skipped += int(lost.sum())
+        ring.advance(written=stop)

@@ -1,7 +1,7 @@
 """The two shapes that frames come in: a recording on disk, and a stream that feeds a run."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -47,6 +47,8 @@ class Recording(_Frames):
     """float64 seconds from the first frame, where the file has them."""
     frame_ids: np.ndarray | None = None
     """int64 frame numbers, where the file has them."""
+    posted: Mapping[str, np.ndarray] = NOTHING
+    """As in `Stamps`."""
 
     @abstractmethod
     def read(self, start: int, out: np.ndarray) -> None:
@@ -66,6 +68,8 @@ class Stamps(NamedTuple):
     """int64, increasing. On a live source, a skipped number is a lost frame."""
     arrivals: np.ndarray
     """When each frame reached this computer, by `time.perf_counter`."""
+    posted: Mapping[str, np.ndarray] = NOTHING
+    """What was posted for the heater when an earlier run took the frame, by rig key; else NaN."""
 
 
 class Source(_Frames):
@@ -78,6 +82,10 @@ class Source(_Frames):
     """Roughly how many frames come in a second, where that is known."""
     dropped: int = 0
     """Frames lost so far."""
+    burst: int = 0
+    """How many frames it may deliver at once when it starts, ahead of its pace."""
+    posted: Collection[str] = ()
+    """The keys that its stamps have under `posted`."""
 
     @abstractmethod
     def read(self, out: np.ndarray) -> Stamps | None:

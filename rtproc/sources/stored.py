@@ -11,6 +11,7 @@ from rtproc.rig import Rig
 from rtproc.rig.model import Files, validate
 from rtproc.sources.base import Recording
 from rtproc.store.reader import read_attributes
+from rtproc.store.schema import POSTED
 
 
 class StoredRun(Recording):
@@ -24,6 +25,12 @@ class StoredRun(Recording):
             self._group = cast(Any, zarr.open_group(path, mode="r"))
             self.times = self._group["time"][:]
             self.frame_ids = self._group["frame_id"][:]
+            posted = {
+                key: self._group[name][:] for key, name in POSTED.items() if name in self._group
+            }
+            self.posted = {
+                key: values for key, values in posted.items() if np.isfinite(values).any()
+            }
         except Exception as error:
             raise InputError(f"{path} is damaged: {error}") from error
         if "raw" not in self._group:

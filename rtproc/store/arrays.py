@@ -4,16 +4,21 @@ Writing never disturbs what is already there, and nothing written is visible unt
 gives a greater length.
 """
 
+import threading
+import time
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numcodecs import blosc
 
-from rtproc.store.files import sync, write_at
+from rtproc.store.files import page_buffer, sync, whole_pages, write_at, write_pages
 
 _BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
+_LEVEL = 5
 _CHUNK_PIXELS = 1 << 18
 _SHARD_FRAMES = 512
 _NO_CHUNK = np.iinfo(np.uint64).max
@@ -89,72 +94,99 @@ class MapArray(GrowingArray):
 
     Many chunks share a file, a Zarr shard, which keeps an hour's run to a few thousand files. A
     shard's index stands at its start, and has no checksum, so that a chunk can be added by
-    appending it and then filling in its own entry.
+    appending it and then filling in its own entry. Different slabs may be written at once.
     """
 
     def __init__(self, *arguments: Any, frame_shape: tuple[int, int], slab: int) -> None:
         super().__init__(*arguments)
         height, width = self._frame_shape = frame_shape
-        self._bands = -(-height // max(_CHUNK_PIXELS // (slab * width), 1))
-        rows = -(-height // self._bands)
+        rows = -(-height // -(-height // max(_CHUNK_PIXELS // (slab * width), 1)))
         self._bands = -(-height // rows)
-        self._chunk = np.empty((slab, rows, width), self.dtype)
-        self._shard = -1
-        self._end = 0
-        self._last_start = -1
+        self._chunk_shape = (slab, rows, width)
+        self._ends: dict[int, int] = {}
+        """Of the shards that have been begun."""
+        self._unfilled = -1
+        self._spare: list[tuple[np.ndarray, np.ndarray]] = []
+        self._lock = threading.Lock()
+        self.hurry = False
+        """Set while frames pile up: chunks are left uncompressed if the disk is the quicker."""
+        self._disk_is_quicker = False
 
     def _shape(self, length: int) -> tuple[int, ...]:
         return (length, *self._frame_shape)
 
     def _layout(self) -> tuple[tuple[int, ...], list[dict[str, Any]]]:
-        _, rows, width = self._chunk.shape
+        _, rows, width = self._chunk_shape
         lz4 = {
             "cname": "lz4",
-            "clevel": 5,
+            "clevel": _LEVEL,
             "shuffle": "shuffle",
             "typesize": self.dtype.itemsize,
             "blocksize": 0,
         }
         sharding = {
-            "chunk_shape": self._chunk.shape,
+            "chunk_shape": self._chunk_shape,
             "codecs": [_BYTES, {"name": "blosc", "configuration": lz4}],
             "index_codecs": [_BYTES],
             "index_location": "start",
         }
-        return (_SHARD_FRAMES, self._bands * rows, width), [
-            {"name": "sharding_indexed", "configuration": sharding}
-        ]
+        codecs = [{"name": "sharding_indexed", "configuration": sharding}]
+        return (_SHARD_FRAMES, self._bands * rows, width), codecs
 
     def write(self, start: int, values: np.ndarray) -> list[Path]:
         """Write one slab, or the front of one, which a later call may write again in full."""
-        slab, rows, _ = self._chunk.shape
         shard, offset = divmod(start, _SHARD_FRAMES)
-        path = self._file(shard)
-        if shard != self._shard:
-            index = np.full((_SHARD_FRAMES // slab, self._bands, 2), _NO_CHUNK, "<u8")
-            # A shard that is skipped over may be visible before it is written: it must be whole.
-            draft = self.folder / "shard.draft"
-            draft.write_bytes(index.tobytes())
-            draft.replace(path)
-            self._shard, self._end = shard, index.nbytes
-
-        def pieces() -> Any:
-            entries = np.empty((self._bands, 2), "<u8")
-            for band in range(self._bands):
-                data = self._compressed(values[:, band * rows : (band + 1) * rows])
-                entries[band] = self._end, len(data)
-                yield self._end, data
-                self._end += len(data)
-            if start == self._last_start:
-                sync(path)  # Committed frames are about to depend on the new chunks.
-            yield offset // slab * entries.nbytes, entries
-
-        write_at(path, pieces())
-        self._last_start = start
+        path, slab = self._file(shard), self._chunk_shape[0]
+        with self._buffers() as (chunk, encoded):
+            began = time.perf_counter()
+            entries = self._encode(values, chunk, encoded)
+            size = whole_pages(int(entries[-1].sum()))
+            encoded[entries[-1].sum() : size] = 0
+            place, compressed = self._reserve(shard, size), time.perf_counter()
+            write_pages(path, place, encoded[:size])
+            self._disk_is_quicker = time.perf_counter() - compressed < compressed - began
+        if start == self._unfilled:
+            sync(path)  # Committed frames are about to depend on the new chunks.
+        if len(values) < slab:
+            self._unfilled = start
+        entries[:, 0] += place
+        write_at(path, [(offset // slab * entries.nbytes, entries)])
         return [path]
 
-    def _compressed(self, part: np.ndarray) -> bytes:
-        if part.shape != self._chunk.shape:
-            self._chunk[...] = self._fill
-        self._chunk[: part.shape[0], : part.shape[1]] = part
-        return blosc.compress(self._chunk, b"lz4", 5, blosc.SHUFFLE)
+    @contextmanager
+    def _buffers(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        try:
+            buffers = self._spare.pop()
+        except IndexError:
+            chunk = np.empty(self._chunk_shape, self.dtype)
+            buffers = chunk, page_buffer(self._bands * (chunk.nbytes + blosc.MAX_OVERHEAD))
+        yield buffers
+        self._spare.append(buffers)
+
+    def _encode(self, values: np.ndarray, chunk: np.ndarray, encoded: np.ndarray) -> np.ndarray:
+        """Returns the offset and the length of each band."""
+        level = 0 if self.hurry and self._disk_is_quicker else _LEVEL
+        entries, end, rows = np.empty((self._bands, 2), "<u8"), 0, chunk.shape[1]
+        for band in range(self._bands):
+            part = values[:, band * rows : (band + 1) * rows]
+            if part.shape != chunk.shape:
+                chunk[...] = self._fill
+            chunk[: part.shape[0], : part.shape[1]] = part
+            data = np.frombuffer(blosc.compress(chunk, b"lz4", level, blosc.SHUFFLE), np.uint8)
+            entries[band] = end, data.size
+            encoded[end : end + data.size] = data
+            end += data.size
+        return entries
+
+    def _reserve(self, shard: int, size: int) -> int:
+        with self._lock:
+            if shard not in self._ends:
+                slabs = _SHARD_FRAMES // self._chunk_shape[0]
+                index = np.full((slabs, self._bands, 2), _NO_CHUNK, "<u8")
+                # Frames whose maps were skipped may be visible already, so it must appear whole.
+                draft = self.folder / "shard.draft"
+                draft.write_bytes(index.tobytes())
+                draft.replace(self._file(shard))
+                self._ends[shard] = whole_pages(index.nbytes)
+            self._ends[shard] += size
+            return self._ends[shard] - size

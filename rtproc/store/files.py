@@ -1,5 +1,6 @@
 """Writes that a kill cannot leave half done, on POSIX and Windows alike."""
 
+import errno
 import json
 import os
 import time
@@ -7,10 +8,36 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 
-def write_at(path: Path, pieces: Iterable[tuple[int, Any]]) -> None:
+_PAGE = 4096
+
+
+def whole_pages(size: int) -> int:
+    return -(-size // _PAGE) * _PAGE
+
+
+def page_buffer(size: int) -> np.ndarray:
+    memory = np.empty(whole_pages(size) + _PAGE, np.uint8)
+    return memory[-memory.ctypes.data % _PAGE :][: whole_pages(size)]
+
+
+def write_pages(path: Path, offset: int, data: np.ndarray) -> None:
+    """Write whole pages of a `page_buffer`, past the system's cache where it allows that.
+
+    Copying into the cache can cost more processor time than computing the maps.
+    """
+    try:
+        write_at(path, [(offset, data)], getattr(os, "O_DIRECT", 0))
+    except OSError as error:
+        if error.errno != errno.EINVAL:
+            raise
+        write_at(path, [(offset, data)])
+
+
+def write_at(path: Path, pieces: Iterable[tuple[int, Any]], flags: int = 0) -> None:
     """Write (offset, bytes) in order, into a file that is created if need be."""
-    descriptor = os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666)
+    descriptor = os.open(path, flags | os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666)
     try:
         for offset, data in pieces:
             os.lseek(descriptor, offset, os.SEEK_SET)

@@ -20,3 +20,11 @@ SERIES: dict[str, tuple[str, dict[str, Any]]] = {
     "saturated_pixels": ("int32", {"long_name": "pixels saturated or above the calibrated range"}),
     "maps_skipped": ("int8", {"long_name": "1 where only the raw frame could be stored"}),
 }
+
+_POSTED_UNITS = {"flux": "W m-2", "power": "W", "current": "A", "voltage": "V"}
+POSTED = {key: f"posted_{key}" for key in _POSTED_UNITS}
+"""Series that a run has only if its heater can be set while it goes on, by rig key."""
+OPTIONAL_SERIES: dict[str, tuple[str, dict[str, Any]]] = {
+    POSTED[key]: ("float64", {"long_name": f"heater {key} posted during the run", "units": units})
+    for key, units in _POSTED_UNITS.items()
+}

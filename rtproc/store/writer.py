@@ -3,7 +3,7 @@
 import secrets
 import shutil
 import threading
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from filelock import FileLock
 
 from rtproc.store.arrays import GrowingArray, MapArray, PlainArray
 from rtproc.store.files import replace_json, sync
-from rtproc.store.schema import FORMAT_VERSION, LOCK, MAPS, SERIES
+from rtproc.store.schema import FORMAT_VERSION, LOCK, MAPS, OPTIONAL_SERIES, SERIES
 
 _RESERVE = "time/reserve"
 _DRAFT = "time/metadata.draft"
@@ -35,6 +35,7 @@ class StoreWriter:
         slab: int,
         pixel_size: tuple[float, float] | None,
         attributes: Mapping[str, Any],
+        optional_series: Collection[str] = (),
     ) -> None:
         # The store is assembled under another name, so that it appears whole or not at all.
         self.path = path.with_name(f".{path.name}.{secrets.token_hex(4)}.new")
@@ -47,7 +48,8 @@ class StoreWriter:
         for name, dtype in maps.items():
             described = (self.path / name, dtype, ("time", "y", "x"), MAPS[name])
             self._growing[name] = MapArray(*described, frame_shape=shape, slab=slab)
-        for name, (series_dtype, description) in SERIES.items():
+        series = SERIES | {name: OPTIONAL_SERIES[name] for name in optional_series}
+        for name, (series_dtype, description) in series.items():
             self._growing[name] = PlainArray(self.path / name, series_dtype, ("time",), description)
         try:
             for array in self._growing.values():
@@ -82,6 +84,12 @@ class StoreWriter:
         touched = self._growing[name].write(start, values)
         with self._mutex:
             self._unsynced.update(touched)
+
+    def hurry(self, behind: bool) -> None:
+        """While frames pile up, trade disk space for time if that helps."""
+        for array in self._growing.values():
+            if isinstance(array, MapArray):
+                array.hurry = behind
 
     def commit(self, length: int, attributes: Mapping[str, Any]) -> None:
         """Make the first `length` frames visible, once they are on the disk."""

@@ -2,11 +2,13 @@
 
 import errno
 import os
+import queue
 import time
 
 import numpy as np
 
 from rtproc import Rig
+from rtproc.sources.base import Source, Stamps
 from rtproc.store.writer import StoreWriter
 
 RIG = """
@@ -66,6 +68,37 @@ def make_rig(*changes, folder="."):
 def counts(count=20, shape=(7, 9), seed=0):
     """Frames of about 60 °C that all differ."""
     return np.random.default_rng(seed).integers(2900, 2940, (count, *shape), dtype=np.uint16)
+
+
+class Camera(Source):
+    """Delivers the frames that a test names, when it names them."""
+
+    format, live, frame_rate = "test", True, 100
+
+    def __init__(self, frames):
+        self._frames, self.shape, self.dtype = frames, frames.shape[1:], frames.dtype
+        self._queue, self.closed = queue.Queue(), False
+
+    def send(self, *events):
+        """Frame numbers, then None to end or an exception to raise."""
+        for event in events:
+            self._queue.put(event)
+
+    def read(self, out):
+        try:
+            number = self._queue.get(timeout=0.01)
+        except queue.Empty:
+            return Stamps(np.empty(0), np.empty(0, np.int64), np.empty(0))
+        if number is None:
+            return None
+        if isinstance(number, Exception):
+            raise number
+        out[0] = self._frames[number]
+        ids = np.array([number])
+        return Stamps(1000 + ids / self.frame_rate, ids, np.array([time.perf_counter()]))
+
+    def close(self):
+        self.closed = True
 
 
 def save(path, frames):

@@ -1,7 +1,5 @@
 import itertools
-import queue
 import threading
-import time
 
 import numpy as np
 import pytest
@@ -13,42 +11,11 @@ from rtproc.backends import choose_backend
 from rtproc.engine.core import Engine
 from rtproc.run.core import Run
 from rtproc.run.meter import Meter
-from rtproc.sources.base import Source, Stamps
 from rtproc.store import writer
 from rtproc.store.destination import Destination
-from tests.run.builders import CENTRED, NO_RATE, counts, make_rig, no_space, until
+from tests.run.builders import CENTRED, NO_RATE, Camera, counts, make_rig, no_space, until
 
 FRAMES = counts(60)
-
-
-class Camera(Source):
-    """Delivers the frames that a test names, when it names them."""
-
-    format, shape, dtype, live, frame_rate = "test", FRAMES.shape[1:], FRAMES.dtype, True, 100
-
-    def __init__(self):
-        self._queue, self.closed = queue.Queue(), False
-
-    def send(self, *events):
-        """Frame numbers, then None to end or an exception to raise."""
-        for event in events:
-            self._queue.put(event)
-
-    def read(self, out):
-        try:
-            number = self._queue.get(timeout=0.01)
-        except queue.Empty:
-            return Stamps(np.empty(0), np.empty(0, np.int64), np.empty(0))
-        if number is None:
-            return None
-        if isinstance(number, Exception):
-            raise number
-        out[0] = FRAMES[number]
-        ids = np.array([number])
-        return Stamps(1000 + ids / self.frame_rate, ids, np.array([time.perf_counter()]))
-
-    def close(self):
-        self.closed = True
 
 
 @pytest.fixture
@@ -58,7 +25,7 @@ def path(tmp_path):
 
 @pytest.fixture
 def camera():
-    return Camera()
+    return Camera(FRAMES)
 
 
 @pytest.fixture

@@ -1,0 +1,64 @@
+"""Starting a recording when the wall's temperature or heat flux crosses a threshold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtproc.backends import Backend
+from rtproc.engine.core import Engine
+from rtproc.engine.plan import Statistic
+from rtproc.errors import InputError
+from rtproc.rig import Rig
+from rtproc.rig.resolve import resolve
+from rtproc.sources.base import Source
+from rtproc.timing import rate_override
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """Any one of them, crossed by any valid pixel, is enough."""
+
+    flux_above: float | None = None
+    """W/m², with the sign that the rig's output has."""
+    hotter_than: float | None = None
+    colder_than: float | None = None
+
+
+class Trigger:
+    """Watches frames through an engine of its own. The run then starts afresh from its first
+    stored frame, so that a replay of it gives the same numbers."""
+
+    def __init__(self, thresholds: Thresholds, rig: Rig, source: Source, backend: Backend) -> None:
+        if thresholds.flux_above is not None and not rig._settings.wall:
+            raise InputError("a threshold on heat flux needs a [wall] in the rig")
+        self._thresholds = thresholds
+        self._engine = Engine(resolve(rig, source.embedded), source.shape, source.dtype, backend)
+        rate = rate_override(rig._settings.camera.frame_rate, source.frame_rate)
+        self._time_scale = source.frame_rate / rate if rate and source.frame_rate else 1.0
+        self._lead_in: list[np.ndarray] = []
+
+    def __call__(self, frames: np.ndarray, times: np.ndarray) -> int | None:
+        engine, limits = self._engine, self._thresholds
+        if len(self._lead_in) < engine.lead_in:
+            self._lead_in += list(frames.copy())
+            if len(self._lead_in) < engine.lead_in:
+                return None
+            engine.start(np.stack(self._lead_in))
+        statistics = np.empty((len(frames), len(Statistic)), np.float32)
+        engine.submit(frames, times * self._time_scale, None, None, statistics)
+        engine.wait()
+
+        crossings = []
+        if limits.flux_above is not None:
+            over = statistics[:, Statistic.FLUX_MAX] > limits.flux_above
+            crossings += list(np.flatnonzero(over) - engine.lag)
+        if limits.hotter_than is not None:
+            over = statistics[:, Statistic.TEMPERATURE_MAX] > limits.hotter_than
+            crossings += list(np.flatnonzero(over | (statistics[:, Statistic.SATURATED] > 0)))
+        if limits.colder_than is not None:
+            under = statistics[:, Statistic.TEMPERATURE_MIN] < limits.colder_than
+            crossings += list(np.flatnonzero(under))
+        return int(min(crossings)) if crossings else None
+
+    def close(self) -> None:
+        self._engine.close()

@@ -1,0 +1,115 @@
+"""Sources that pass on part of another: from a trigger on, or up to a limit."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from rtproc.errors import InputError
+from rtproc.sources.base import Source, Stamps
+
+_WATCHED_AT_ONCE = 16
+_MOST_KEPT_BYTES = 1 << 30
+
+
+class _Gate(Source):
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self.shape, self.dtype, self.format = source.shape, source.dtype, source.format
+        self.embedded, self.details = source.embedded, source.details
+        self.live, self.frame_rate, self.burst = source.live, source.frame_rate, source.burst
+        self._first: Stamps | None = None
+        self._passed = 0
+
+    def close(self) -> None:
+        self._source.close()
+
+    def _let_through(self, stamps: Stamps) -> Stamps:
+        """Only the gaps among the frames that pass count as losses."""
+        self.details = self._source.details
+        if len(stamps.times):
+            self._first = self._first or stamps
+            self._passed += len(stamps.times)
+            self.dropped = int(stamps.frame_ids[-1] - self._first.frame_ids[0]) + 1 - self._passed
+        return stamps
+
+
+def _part(stamps: Stamps, which: slice | np.ndarray) -> Stamps:
+    return Stamps(stamps.times[which], stamps.frame_ids[which], stamps.arrivals[which])
+
+
+class Limited(_Gate):
+    """Ends after a number of frames, or of seconds from the first frame, whichever comes first."""
+
+    def __init__(self, source: Source, frames: int | None, seconds: float | None) -> None:
+        super().__init__(source)
+        self.count = (
+            min(filter(None, (frames, source.count)), default=None) if not seconds else None
+        )
+        self._frames, self._seconds = frames or math.inf, seconds or math.inf
+        self._ended = False
+
+    def read(self, out: np.ndarray) -> Stamps | None:
+        if self._ended or self._passed >= self._frames:
+            return None
+        stamps = self._source.read(out[: int(min(len(out), self._frames - self._passed))])
+        if stamps is None:
+            return None
+        if len(stamps.times):
+            in_time = stamps.times - (self._first or stamps).times[0] < self._seconds - 1e-9
+            self._ended = not in_time.all()
+            stamps = _part(stamps, in_time)
+        elif self._first:  # A camera that waits for an outside trigger may never send another.
+            self._ended = time.perf_counter() > self._first.arrivals[0] + self._seconds + 1
+        return self._let_through(stamps)
+
+
+class Triggered(_Gate):
+    """Gives nothing until `fires` names a frame, and then starts `before` frames earlier.
+
+    `fires` is shown each batch of frames with its times, and returns an index into it or None.
+    """
+
+    def __init__(
+        self, source: Source, fires: Callable[[np.ndarray, np.ndarray], int | None], before: int
+    ) -> None:
+        super().__init__(source)
+        self.burst = size = before + _WATCHED_AT_ONCE + 1
+        if size * math.prod(source.shape) * source.dtype.itemsize > _MOST_KEPT_BYTES:
+            raise InputError(f"keeping {before:,} frames before the trigger takes over 1 GB")
+        self._fires, self._before = fires, before
+        self._frames = np.empty((size, *source.shape), source.dtype)
+        self._stamps = Stamps(np.empty(size), np.empty(size, np.int64), np.empty(size))
+        self._seen = 0
+        self._next: int | None = None
+        """The next of the kept frames to give, once the trigger has fired."""
+
+    def read(self, out: np.ndarray) -> Stamps | None:
+        if self._next is None:
+            return self._watch()
+        if self._next < self._seen:
+            slots = np.arange(self._next, min(self._next + len(out), self._seen)) % self.burst
+            self._next += len(slots)
+            np.take(self._frames, slots, axis=0, out=out[: len(slots)], mode="clip")
+            return self._let_through(_part(self._stamps, slots))
+        stamps = self._source.read(out)
+        return stamps and self._let_through(stamps)
+
+    def _watch(self) -> Stamps | None:
+        start = self._seen % self.burst
+        frames = self._frames[start : start + _WATCHED_AT_ONCE]
+        stamps = self._source.read(frames)
+        if stamps is None:
+            return None
+        if count := len(stamps.times):
+            slots = slice(start, start + count)
+            self._stamps.times[slots], self._stamps.frame_ids[slots] = (
+                stamps.times,
+                stamps.frame_ids,
+            )
+            if (index := self._fires(frames[:count], stamps.times)) is not None:
+                self._next = max(self._seen + index - self._before, 0)
+                self._stamps.arrivals[:] = time.perf_counter()
+            self._seen += count
+        return _part(stamps, slice(0))
