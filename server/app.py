@@ -1,5 +1,7 @@
 """The application: its routes, and how errors are answered."""
 
+import asyncio
+from collections import defaultdict
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -9,14 +11,26 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
 from rtproc.errors import InputError, RunError
+from rtproc.sources.camera import CameraBusy
 from rtproc.version import __version__
-from server import routes
-from server.runs import NotFound, Runs
+from server import live, metrics, page, routes, service
+from server.access import Access
+from server.dependencies import problems
+from server.errors import Conflict, NotFound
+from server.guard import Guard
+from server.runs import Runs
 
-_STATUS_CODES = {InputError: 422, RequestValidationError: 422, NotFound: 404, RunError: 500}
+_STATUS_CODES = {
+    Conflict: 409,
+    CameraBusy: 409,
+    InputError: 422,
+    RequestValidationError: 422,
+    NotFound: 404,
+    RunError: 500,
+}
 
 
-def create_app(runs: Runs) -> FastAPI:
+def create_app(runs: Runs, access: Access | None = None) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         yield
@@ -25,17 +39,21 @@ def create_app(runs: Runs) -> FastAPI:
     # FastAPI's own documentation pages load scripts from the internet, so only the schema is
     # served.
     app = FastAPI(
-        title="rtproc", version=__version__, lifespan=lifespan, docs_url=None, redoc_url=None
+        title="rtproc",
+        version=__version__,
+        lifespan=lifespan,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        responses=problems(400, 401, 403, 413, 422),
     )
-    app.state.runs = runs
-    app.include_router(routes.router)
+    app.state.runs, app.state.viewers = runs, set()
+    app.state.turns = defaultdict(asyncio.Semaphore, frames=asyncio.Semaphore(4))
+    app.add_middleware(Guard, access or Access())
+    for module in (routes, live, service, metrics, page):
+        app.include_router(module.router)
     for kind in _STATUS_CODES:
         app.add_exception_handler(kind, _answer)
-
-    @app.get("/healthz")
-    async def health() -> dict[str, str]:
-        return {"status": "ok", "version": __version__}
-
     return app
 
 
@@ -45,4 +63,4 @@ async def _answer(request: Request, error: Exception) -> JSONResponse:
     else:
         detail = str(error)
     code = next(code for kind, code in _STATUS_CODES.items() if isinstance(error, kind))
-    return JSONResponse({"detail": detail.encode(errors="replace").decode()}, code)
+    return JSONResponse({"detail": request.app.state.runs.data.public(detail)}, code)

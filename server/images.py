@@ -16,6 +16,10 @@ def as_npy(image: np.ndarray) -> bytes:
     return file.getvalue()
 
 
+def colour_table(name: str) -> list[tuple[int, int, int]]:
+    return [(r, g, b) for r, g, b, _ in colormaps[name](np.arange(256), bytes=True).tolist()]
+
+
 def colour_range(image: np.ndarray) -> tuple[float, float]:
     valid = image[np.isfinite(image)]
     return (float(valid.min()), float(valid.max())) if valid.size else (0.0, 1.0)

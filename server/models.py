@@ -1,10 +1,21 @@
 """The bodies of requests and responses."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from rtproc.run.status import Progress
+from rtproc.sources.simulator import EXPERIMENTS
+from server.limits import Limits
+
+FieldName = Literal["raw", "temperature", "heat_flux"]
+SourceKind = Literal["file", "simulator", "camera"]
+RigSource = Annotated[
+    str, Field(max_length=100_000, description="A rig file, with paths from the data folder.")
+]
+_Quantity = Annotated[float, Field(strict=True)] | Annotated[str, Field(max_length=100)] | None
+_FrameNumber = Annotated[int, Field(ge=0, le=10**9)]
+_Values = list[float | None]
 
 
 class Body(BaseModel):
@@ -14,26 +25,157 @@ class Body(BaseModel):
 class FileSource(Body):
     kind: Literal["file"]
     path: str = Field(max_length=1000, description="A recording or a run, inside the data folder.")
+    speed: float | None = Field(
+        default=None, ge=1e-4, le=1e4, description="1 is the pace it was taken at; null is unpaced."
+    )
+
+
+class SimulatedFaults(Body):
+    """What goes wrong with the simulated camera, by frame number."""
+
+    gaps: list[_FrameNumber] = Field(default=[], max_length=10_000, description="Never arrive.")
+    incomplete: list[_FrameNumber] = Field(default=[], max_length=10_000, description="In part.")
+    first_id: int | None = Field(default=None, ge=1, le=65_535, description="Of 16-bit ids.")
+    silent_from: _FrameNumber | None = None
+    dies_at: _FrameNumber | None = None
+    timeout: float | None = Field(default=None, ge=0.01, le=3600, description="Of silence, in s.")
 
 
 class SimulatorSource(Body):
     kind: Literal["simulator"]
-    width: int = Field(320, ge=16, le=2048)
-    height: int = Field(256, ge=16, le=2048)
-    frame_rate: float = Field(1000, ge=1, le=100_000)
-    frames: int | None = Field(5000, ge=1, le=10**9, description="Null runs until it is stopped.")
+    experiment: Literal[tuple(EXPERIMENTS)] = "droplet"  # type: ignore[valid-type]
+    width: int = Field(default=320, ge=16, le=2048)
+    height: int = Field(default=256, ge=16, le=2048)
+    frame_rate: float = Field(default=1000, ge=1, le=100_000)
+    frames: int | None = Field(
+        default=5000, ge=1, le=10**9, description="Null runs until it is stopped."
+    )
+    faults: SimulatedFaults = Field(default_factory=SimulatedFaults)
+
+
+class CameraSource(Body):
+    kind: Literal["camera"]
+    serial: str | None = Field(
+        default=None, max_length=200, description="Null takes the rig's camera, or the only one."
+    )
 
 
 class StartRun(Body):
-    rig: str | None = Field(
-        None, description="The text of a rig file, with paths from the data folder."
-    )
-    source: Annotated[FileSource | SimulatorSource, Field(discriminator="kind")]
+    rig: RigSource | None = None
+    source: Annotated[FileSource | SimulatorSource | CameraSource, Field(discriminator="kind")]
 
 
 class Status(Progress):
     id: str
     store: str = Field(description="The run's path inside the data folder.")
+    source: SourceKind
+    fields: list[FieldName] = Field(description="The maps that can be asked for.")
+    disk_free_bytes: int
+
+    @property
+    def ended(self) -> bool:
+        return self.state not in ("starting", "running")
+
+
+class HeaterValues(Body):
+    """One of these, or current and voltage: a number in SI, or text with a unit."""
+
+    flux: _Quantity = None
+    power: _Quantity = None
+    current: _Quantity = None
+    voltage: _Quantity = None
+
+
+class RunRig(BaseModel):
+    text: str = Field(description="TOML that can start a new run.")
+    settings: dict[str, Any] = Field(description="The same, in SI and with defaults resolved.")
+
+
+class CheckRig(Body):
+    rig: RigSource
+
+
+class RigError(BaseModel):
+    key: str | None
+    line: int | None = Field(description="From 1.")
+    message: str
+
+
+class RigErrors(BaseModel):
+    errors: list[RigError]
+
+
+class Span(Body):
+    start: int = Field(default=0, ge=0, le=10**12, description="The first frame's index.")
+    stop: int | None = Field(default=None, ge=0, le=10**12, description="One beyond the last.")
+    max_points: int = Field(default=1000, ge=1, le=10_000)
+
+
+class AskSeries(Span):
+    regions: list[dict[str, Any]] = Field(
+        description="With the keys of a rig's regions.",
+        examples=[[{"name": "spot", "circle": {"x": 8, "y": 8, "radius": 4}}]],
+    )
+
+
+class RegionValues(BaseModel):
+    """Over the pixels that are known, and null where none is."""
+
+    name: str
+    temperature_mean: _Values = Field(description="In °C.")
+    heat_flux_mean: _Values = Field(description="In W/m².")
+    power_W: _Values
+    coverage: list[float] = Field(description="The share of the region's pixels that is known.")
+
+
+class Series(BaseModel):
+    index: list[int] = Field(description="The frames that were sampled.")
+    time: list[float]
+    regions: list[RegionValues]
+
+
+class FrameStatistics(BaseModel):
+    """Of the whole frame. What is not a finite number is sent as null."""
+
+    invalid_pixels: int | None
+    saturated_pixels: int | None
+    temperature_min: float | None
+    temperature_max: float | None
+    heat_flux_min: float | None
+    heat_flux_max: float | None
+
+
+class LiveFrame(BaseModel):
+    index: int
+    time: float
+    width: int
+    height: int
+    step: int
+    fields: list[str]
+    statistics: FrameStatistics
+
+
+class Update(BaseModel):
+    status: Status
+    frame: LiveFrame | None
+
+
+class Service(BaseModel):
+    version: str
+    backend: str
+    disk_free_bytes: int
+    limits: Limits
+    simulator_rigs: dict[str, str] = Field(description="By experiment, for the default frame size.")
+
+
+class RecordingFile(BaseModel):
+    path: str
+    size_bytes: int
+
+
+class Health(BaseModel):
+    status: Literal["ok"]
+    version: str
 
 
 class Problem(BaseModel):

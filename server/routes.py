@@ -1,29 +1,22 @@
 """The routes under /api/runs."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Depends, Path, Query, Response
-from fastapi.requests import HTTPConnection
+from fastapi import APIRouter, Path, Query, Response
 
-from server import images
-from server.models import Problem, StartRun, Status
-from server.runs import Runs
+from rtproc.rig.model import validate
+from server import images, rigs
+from server.dependencies import AllRuns, in_turn, problems
+from server.models import AskSeries, FieldName, HeaterValues, RunRig, Series, Span, StartRun, Status
 
-_PROBLEMS: dict[int | str, dict[str, Any]] = {code: {"model": Problem} for code in (404, 422)}
-router = APIRouter(prefix="/api/runs", responses=_PROBLEMS)
+router = APIRouter(prefix="/api/runs", responses=problems(404))
 
-
-async def _runs(connection: HTTPConnection) -> Runs:
-    return connection.app.state.runs
-
-
-AllRuns = Annotated[Runs, Depends(_runs)]
 Limit = Annotated[
     float | None, Query(allow_inf_nan=False, description="An end of a PNG's colour scale.")
 ]
 
 
-@router.post("", status_code=201)
+@router.post("", status_code=201, responses=problems(409, 500))
 def start_run(request: StartRun, runs: AllRuns) -> Status:
     return runs.start(request)
 
@@ -45,8 +38,38 @@ def stop_run(id: str, runs: AllRuns) -> Status:
     return runs.stop(id)
 
 
+@router.post("/{id}/heater", responses=problems(409))
+def post_heater(id: str, values: HeaterValues, runs: AllRuns) -> Status:
+    """Applies from the next frame on. The run keeps the value, and a replay uses it again."""
+    return runs.post_heater(id, values.model_dump(exclude_none=True))
+
+
+@router.get("/{id}/rig")
+def get_rig(id: str, runs: AllRuns) -> RunRig:
+    sections = runs.settings(id).model_dump(mode="json", exclude_none=True)
+    return RunRig(text=rigs.as_toml(sections), settings=sections)
+
+
+@router.get("/{id}/regions", dependencies=[in_turn("series")])
+def get_regions(id: str, span: Annotated[Span, Query()], runs: AllRuns) -> Series:
+    """Time series of the rig's regions, over the frames stored so far."""
+    settings = runs.settings(id)
+    rigs.check_region_count(settings.regions, runs.limits.regions)
+    return runs.stored(id).series(settings.regions, settings.camera.pixel_size, span)
+
+
+@router.post("/{id}/series", dependencies=[in_turn("series")])
+def get_series(id: str, request: AskSeries, runs: AllRuns) -> Series:
+    """Time series of any regions, over the frames stored so far."""
+    pixel_size = runs.settings(id).camera.pixel_size
+    rigs.check_region_count(request.regions, runs.limits.regions)
+    regions = validate({"regions": request.regions}).regions
+    return runs.stored(id).series(regions, pixel_size, request)
+
+
 @router.get(
     "/{id}/frames/{index}",
+    dependencies=[in_turn("frames")],
     response_class=Response,
     responses={200: {"content": {"image/png": {}, "application/octet-stream": {}}}},
 )
@@ -56,14 +79,15 @@ def get_frame(
         str, Path(pattern="^(latest|[0-9]{1,12})$", description="From 0, or `latest`.")
     ],
     runs: AllRuns,
-    field: Literal["raw", "temperature", "heat_flux"] = "heat_flux",
+    field: FieldName = "heat_flux",
     format: Literal["png", "npy"] = "png",
     low: Limit = None,
     high: Limit = None,
 ) -> Response:
-    """One map. `X-Frame-Index` says which, and `X-Colour-Range` gives the ends of a PNG's scale."""
-    number, image = runs.frame(id, None if index == "latest" else int(index), field)
-    headers = {"X-Frame-Index": str(number), "Cache-Control": "no-store"}
+    """One map, named by `X-Frame-Index` and `X-Frame-Time`. `X-Colour-Range` is a PNG's scale."""
+    frame = runs.frame(id, None if index == "latest" else int(index), [field])
+    image = frame.maps[field]
+    headers = {"X-Frame-Index": str(frame.number), "X-Frame-Time": repr(frame.time)}
     if format == "npy":
         return Response(
             images.as_npy(image), headers=headers, media_type="application/octet-stream"

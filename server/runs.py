@@ -3,133 +3,200 @@
 import secrets
 import threading
 import time
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from rtproc.backends import Backend
 from rtproc.errors import InputError, noting
-from rtproc.replaying import open_playback
-from rtproc.rig import Rig
-from rtproc.rig.model import Files, parse_toml, validate
+from rtproc.rig.model import Settings, validate
 from rtproc.run.core import Run
-from rtproc.sources.base import Source
-from rtproc.sources.simulator import Droplet, Simulator
 from rtproc.store.destination import Destination
-from rtproc.store.reader import is_run, open_maps, read_attributes
-from server.models import FileSource, StartRun, Status
+from rtproc.store.reader import read_attributes
+from rtproc.store.schema import MAPS
+from server.errors import Conflict, NotFound
+from server.folder import SUFFIX, DataFolder
+from server.frames import Frame, Stored, from_memory
+from server.limits import Limits
+from server.models import SourceKind, StartRun, Status
+from server.sources import open_source
 
-_SUFFIX = ".zarr"
 _FAILURES_KEPT = 100
 
 
-class NotFound(LookupError):
-    pass
+class _Active(NamedTuple):
+    run: Run
+    source: SourceKind
+    fields: list[str]
 
 
 class Runs:
     """A run's id is the name of its store, less the suffix."""
 
-    def __init__(self, folder: Path, backend: Backend) -> None:
-        self.folder = folder.resolve()
-        self._files = Files(self.folder, confined=True)
-        self._backend = backend
-        self._active: dict[str, Run] = {}
+    def __init__(
+        self,
+        folder: Path,
+        backend: Backend,
+        producers: Sequence[Path] = (),
+        limits: Limits | None = None,
+    ) -> None:
+        self.data = DataFolder(folder)
+        self.backend, self.producers, self.limits = backend, producers, limits or Limits()
+        self._active: dict[str, _Active] = {}
         self._failed: dict[str, Status] = {}
         """Of runs whose store may not have been able to record the failure."""
-        self._lock = threading.Lock()
+        self._totals = Counter[str]()
+        self._starting, self._closed = 0, False
+        self._lock = threading.Condition()
 
-    def start(self, request: StartRun) -> Status:
-        run_id = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}"
-        with noting([]) as notes:
-            source, rig = self._open(request)
-        destination = Destination(self.folder / (run_id + _SUFFIX))
-        run = Run(source, rig, destination, self._backend, notes=notes, watched=True)
-        with self._lock:
-            self._active[run_id] = run
-        run.start()
+    def start(self, request: StartRun, destination: Destination | None = None) -> Status:
+        name = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}{SUFFIX}"
+        destination = destination or Destination(self.data.folder / name)
+        run_id = destination.path.stem
+        with self._place():
+            with noting([]) as notes:
+                source, rig = open_source(request, self.data, self.producers, self.limits, notes)
+            run = Run(source, rig, destination, self.backend, notes=notes, watched=True)
+            with self._lock:
+                self._active[run_id] = _Active(run, request.source.kind, list(run.ring.maps))
+            run.start()
         return self.status(run_id)
 
     def stop(self, run_id: str) -> Status:
-        if run := self.active(run_id):
-            run.stop()
-            run.wait(30)
+        if active := self._under_way().get(run_id):
+            active.run.stop()
+            active.run.wait(30)
         return self.status(run_id)
 
     def stop_all(self) -> None:
-        runs = list(self._active.values())
+        """And start no more."""
+        with self._lock:
+            self._closed = True
+            self._lock.wait_for(lambda: not self._starting)
+        runs = [active.run for active in self._under_way().values()]
         for run in runs:
             run.stop()
         for run in runs:
             run.wait()
 
-    def active(self, run_id: str) -> Run | None:
-        with self._lock:
-            for ended in [key for key, run in self._active.items() if run.wait(0)]:
-                progress = self._active.pop(ended).progress()
-                if progress.state == "failed":
-                    self._failed[ended] = _status(ended, progress.model_dump())
-            while len(self._failed) > _FAILURES_KEPT:
-                del self._failed[next(iter(self._failed))]
-            return self._active.get(run_id)
+    def post_heater(self, run_id: str, values: Mapping[str, float | str]) -> Status:
+        active = self._under_way().get(run_id)
+        if not active or not active.run.ring.receiving:
+            self.status(run_id)
+            raise Conflict(f"run {run_id} is not taking frames in this service")
+        active.run.post_heater(values)
+        return self.status(run_id)
 
     def status(self, run_id: str) -> Status:
-        if run := self.active(run_id):
-            return _status(run_id, run.progress().model_dump())
+        if active := self._under_way().get(run_id):
+            return self._active_status(run_id, active)
         if failure := self._failed.get(run_id):
-            return failure
-        attributes = read_attributes(self.store(run_id))
+            return failure.model_copy(update={"disk_free_bytes": self.data.free_bytes()})
+        path = self.data.store(run_id)
+        attributes = read_attributes(path)
         try:
-            return _status(run_id, attributes | attributes["status"])
+            progress = attributes | attributes["status"]
+            return self._status(run_id, progress, _kind(attributes["source"]), _fields_in(path))
         except (KeyError, TypeError, ValueError):
             raise InputError(f"the attributes of run {run_id} are damaged") from None
 
     def statuses(self) -> list[Status]:
         """Newest first."""
         found = []
-        for run_id in {
-            *self._active,
-            *self._failed,
-            *(path.stem for path in self.folder.glob("[!.]*" + _SUFFIX)),
-        }:
+        for run_id in {*self._under_way(), *self._failed, *self.data.run_ids()}:
             try:
                 found.append(self.status(run_id))
             except (NotFound, InputError):
                 continue
         return sorted(found, key=lambda status: status.started, reverse=True)
 
-    def store(self, run_id: str) -> Path:
+    def tally(self) -> tuple[list[Status], Counter[str]]:
+        """The runs under way, and the counters summed over all that this service has started."""
+        with self._lock:
+            active = [self._active_status(*item) for item in self._under_way().items()]
+            return active, sum(map(_counters, active), self._totals.copy())
+
+    def settings(self, run_id: str) -> Settings:
+        sections = read_attributes(self.data.store(run_id))["rig"]
+        if not isinstance(sections, dict):
+            raise InputError(f"the attributes of run {run_id} are damaged")
+        return validate(sections)
+
+    def stored(self, run_id: str) -> Stored:
+        self.data.store(run_id)
+        return Stored(self.data.locate("id", run_id + SUFFIX), self.limits)
+
+    def frame(self, run_id: str, index: int | None, fields: Sequence[str]) -> Frame:
+        """With no index, the newest."""
+        active = self._under_way().get(run_id)
+        frame = from_memory(active.run.ring, index, fields) if active else None
+        return frame or self.stored(run_id).frame(index, fields)
+
+    def frame_after(self, status: Status, seen: int) -> Frame | None:
+        """The newest frame, unless it has been seen. That of an ended run is always given."""
+        if active := None if status.ended else self._under_way().get(status.id):
+            ring = active.run.ring
+            return from_memory(ring, None, active.fields) if ring.processed - 1 > seen else None
+        if status.frames_stored - 1 > (-1 if status.ended else seen):
+            stored = self.stored(status.id)
+            return stored.frame(None, list(stored.maps))
+        return None
+
+    @contextmanager
+    def _place(self) -> Iterator[None]:
+        """Counts a run against the limit while it is still being prepared."""
+        with self._lock:
+            if self._closed:
+                raise Conflict("the service is shutting down")
+            if len(self._under_way()) + self._starting >= self.limits.runs:
+                raise Conflict(f"the limit of {self.limits.runs} runs at once is reached; stop one")
+            self._starting += 1
         try:
-            path = self._files.locate("id", run_id + _SUFFIX)
-        except InputError:
-            path = self.folder
-        if path.parent != self.folder or not is_run(path):
-            raise NotFound(f"there is no run {run_id!r}")
-        return path
+            yield
+        finally:
+            with self._lock:
+                self._starting -= 1
+                self._lock.notify_all()
 
-    def frame(self, run_id: str, index: int | None, field: str) -> tuple[int, np.ndarray]:
-        """One map and its index. With no index, the newest."""
-        if run := self.active(run_id):
-            wanted = run.ring.processed - 1 if index is None else index
-            if (image := run.ring.copy(field, wanted)) is not None:
-                return wanted, image
-        maps = open_maps(self.store(run_id), field)
-        if maps is None:
-            raise NotFound(f"run {run_id} has no {field}")
-        index = maps.shape[0] - 1 if index is None else index
-        if not 0 <= index < maps.shape[0]:
-            raise NotFound(f"run {run_id} has {maps.shape[0]} frames stored")
-        return index, maps[index]
+    def _under_way(self) -> dict[str, _Active]:
+        with self._lock:
+            for run_id in [key for key, active in self._active.items() if active.run.wait(0)]:
+                ended = self._active_status(run_id, self._active.pop(run_id))
+                self._totals += _counters(ended)
+                if ended.state == "failed":
+                    self._failed[run_id] = ended
+            while len(self._failed) > _FAILURES_KEPT:
+                del self._failed[next(iter(self._failed))]
+            return dict(self._active)
 
-    def _open(self, request: StartRun) -> tuple[Source, Rig]:
-        rig = None if request.rig is None else Rig(validate(parse_toml(request.rig)), self._files)
-        wanted = request.source
-        if isinstance(wanted, FileSource):
-            return open_playback(self._files.locate("source.path", wanted.path), rig)
-        experiment = Droplet((wanted.height, wanted.width), wanted.frame_rate)
-        return Simulator(experiment, wanted.frames), rig or Rig.loads(experiment.rig)
+    def _active_status(self, run_id: str, active: _Active) -> Status:
+        status = self._status(run_id, dict(active.run.progress()), active.source, active.fields)
+        if status.ended:
+            return status.model_copy(update={"fields": _fields_in(self.data.folder / status.store)})
+        return status
+
+    def _status(
+        self, run_id: str, progress: dict[str, Any], source: SourceKind, fields: list[str]
+    ) -> Status:
+        own = {"id": run_id, "store": run_id + SUFFIX, "source": source, "fields": fields}
+        status = Status.model_validate(progress | own | {"disk_free_bytes": self.data.free_bytes()})
+        status.warnings = [self.data.public(warning) for warning in status.warnings]
+        status.error = status.error and self.data.public(status.error)
+        return status
 
 
-def _status(run_id: str, progress: dict[str, Any]) -> Status:
-    return Status(id=run_id, store=run_id + _SUFFIX, **progress)
+def _counters(status: Status) -> Counter[str]:
+    whole_numbers = {key: value for key, value in status if isinstance(value, int)}
+    return Counter(whole_numbers | {status.state: 1})
+
+
+def _fields_in(store: Path) -> list[str]:
+    return [name for name in MAPS if (store / name).is_dir()]
+
+
+def _kind(origin: Mapping[str, Any]) -> SourceKind:
+    if "file" in origin["details"]:
+        return "file"
+    return "simulator" if origin["format"] == "simulator" else "camera"

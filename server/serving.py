@@ -1,28 +1,108 @@
 """Running the service."""
 
+import asyncio
 import socket
+import sys
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import uvicorn
+from fastapi import FastAPI
 
-from rtproc.backends import choose_backend
+from rtproc.backends import Backend, choose_backend
+from rtproc.engine.core import Engine
 from rtproc.errors import InputError
+from rtproc.rig import Rig
+from rtproc.rig.resolve import resolve
+from rtproc.sources.simulator import Droplet, Simulator
+from server.access import Access
 from server.app import create_app
 from server.runs import Runs
+from server.sources import simulator_rigs
+
+_FAREWELL = 1.0
+"""Seconds that viewers and requests get to finish once the runs have stopped."""
 
 
-def serve(folder: Path, port: int, backend: str) -> None:
-    """Serve until interrupted, then stop the runs cleanly."""
+class Server(uvicorn.Server):
+    def __init__(self, app: FastAPI, on_start: Callable[[], object] = lambda: None) -> None:
+        config = uvicorn.Config(
+            app,
+            log_level="warning",
+            proxy_headers=False,
+            ws="websockets-sansio",
+            ws_per_message_deflate=False,  # It would take the cores from the run.
+            ws_max_size=1024,
+            ws_ping_interval=None,
+        )
+        super().__init__(config)
+        self._state, self._on_start = app.state, on_start
+
+    def run_until_interrupted(self, listener: socket.socket) -> None:
+        with suppress(KeyboardInterrupt):
+            self.run([listener])
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        self._on_start()
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """Runs stop first, so that viewers see how they ended. A stalled client is cut off."""
+        await asyncio.to_thread(self._state.runs.stop_all)
+        deadline = time.monotonic() + _FAREWELL
+        while self._state.viewers and time.monotonic() < deadline:
+            await asyncio.sleep(0.02)
+        cutting = asyncio.get_running_loop().call_later(_FAREWELL, self._cut_off)
+        await super().shutdown(sockets)
+        cutting.cancel()
+
+    def _cut_off(self) -> None:
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
+
+
+def serve(folder: Path, port: int, backend: str, access: Access, producers: Sequence[Path]) -> None:
+    with listen(access.host, port) as listener:
+        runs = prepare(folder, backend, producers)
+        print(f"Serving {folder} at {address(listener)}", flush=True)
+        if access.token:
+            print("To sign a browser in, add ?token= and the token to that address.", flush=True)
+        Server(create_app(runs, access)).run_until_interrupted(listener)
+
+
+def listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family)
+    except (OSError, TypeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"--host, --port: cannot listen on {host} port {port}: {cause}") from None
+
+
+def address(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    if host in ("0.0.0.0", "::"):
+        host = socket.gethostname()
+    return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+
+
+def prepare(folder: Path, backend: str, producers: Sequence[Path] = ()) -> Runs:
     chosen = choose_backend(backend)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"--data: {folder} cannot be used as a folder: {error.strerror}") from None
-    try:
-        listener = socket.create_server(("127.0.0.1", port))
-    except OSError as error:
-        raise InputError(f"--port: cannot listen on port {port}: {error.strerror}") from None
-    with listener:
-        print(f"Serving {folder} at http://127.0.0.1:{listener.getsockname()[1]}/", flush=True)
-        config = uvicorn.Config(create_app(Runs(folder, chosen)), log_level="warning")
-        uvicorn.Server(config).run([listener])
+        raise InputError(f"{folder} cannot be used as the data folder: {error.strerror}") from None
+    print("Preparing the kernels. The first time, this can take a minute.", file=sys.stderr)
+    _compile(chosen)
+    return Runs(folder, chosen, producers)
+
+
+def _compile(backend: Backend) -> None:
+    """What a camera or the simulator needs, so that no run and no request waits for it."""
+    experiment = Droplet((16, 16), 100)
+    with Simulator(experiment, 1) as source:
+        rig = resolve(Rig.loads(experiment.rig), source.embedded)
+        Engine(rig, source.shape, source.dtype, backend).close()
+    simulator_rigs()

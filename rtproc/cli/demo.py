@@ -27,11 +27,29 @@ def demo(
             metavar="RUN.zarr", help="The run to write; by default a new one under runs/."
         ),
     ] = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="Of the page; if it is taken, any free one.")
+    ] = 8000,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Only print the page's address.")
+    ] = False,
     backend: BackendOption = BackendName.auto,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Record a simulated experiment: a droplet cools a heated foil."""
+    """Watch a simulated experiment in the browser: droplets cool a heated foil."""
+    out = out or Path("runs", time.strftime("demo-%Y%m%d-%H%M%S.zarr"))
+    if headless:
+        _run_headless(out, overwrite, backend, as_json)
+        return
+    if as_json:
+        raise InputError("--json: only --headless has a result to print")
+    from server.demo import show
+
+    show(out, overwrite, port, backend.value, browser=not no_browser)
+
+
+def _run_headless(out: Path, overwrite: bool, backend: BackendName, as_json: bool) -> None:
     from rtproc.backends import choose_backend
     from rtproc.demo import compare_with_truth
     from rtproc.rig import Rig
@@ -39,9 +57,6 @@ def demo(
     from rtproc.sources.simulator import Droplet, Simulator
     from rtproc.store.destination import Destination
 
-    if not headless:
-        raise InputError("this version has no live page; give --headless")
-    out = out or Path("runs", time.strftime("demo-%Y%m%d-%H%M%S.zarr"))
     destination = Destination(out, overwrite)
     experiment = Droplet((256, 320), 1000)
     source = Simulator(experiment, experiment.default_frames, paced=False)

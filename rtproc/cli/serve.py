@@ -11,9 +11,21 @@ def serve(
         Path, typer.Option(metavar="DIR", help="The folder of recordings and runs.")
     ] = Path("runs"),
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Any but a loopback address needs a token.")
+    ] = "127.0.0.1",
+    token: Annotated[
+        str | None, typer.Option(envvar="RTPROC_TOKEN", help="The secret that clients must send.")
+    ] = None,
+    producer: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE.cti", help="A camera's GenTL producer; may be repeated."),
+    ] = None,
     backend: BackendOption = BackendName.auto,
 ) -> None:
-    """Serve runs over HTTP."""
+    """Serve the page, and runs over HTTP."""
+    from rtproc.sources.camera import find_producers
+    from server.access import Access
     from server.serving import serve
 
-    serve(data, port, backend.value)
+    serve(data, port, backend.value, Access(host, token), find_producers(producer or []))

@@ -1,0 +1,58 @@
+"""The service with a simulated run already under way, and a browser to watch it."""
+
+import threading
+import webbrowser
+from pathlib import Path
+from urllib.parse import quote
+
+from rtproc.errors import InputError, RunError
+from rtproc.store.destination import Destination
+from server.app import create_app
+from server.folder import SUFFIX
+from server.models import SimulatorSource, StartRun
+from server.serving import Server, address, listen, prepare
+
+_WIDTH, _HEIGHT, _RATE, _SECONDS = 320, 256, 100, 60
+_FRAME_BYTES = _WIDTH * _HEIGHT * (2 + 4 + 4)
+"""Before compression."""
+_DISK_SHARE = 0.25
+
+
+def show(out: Path, overwrite: bool, port: int, backend: str, browser: bool) -> None:
+    destination = Destination(out, overwrite)
+    if destination.path.suffix != SUFFIX:
+        raise InputError(f"--out: the page shows only runs whose names end in {SUFFIX}")
+    try:
+        listener = listen("127.0.0.1", port)
+    except InputError:
+        listener = listen("127.0.0.1", 0)
+    with listener:
+        runs = prepare(destination.path.parent, backend)
+        frames = min(_RATE * _SECONDS, int(runs.data.free_bytes() * _DISK_SHARE / _FRAME_BYTES))
+        if frames < _RATE:
+            raise InputError(f"--out: the disk of {out} is too full for the demo")
+        source = SimulatorSource(
+            kind="simulator", width=_WIDTH, height=_HEIGHT, frame_rate=_RATE, frames=frames
+        )
+        url = f"{address(listener)}#run={quote(destination.path.stem, errors='replace')}"
+
+        def announce() -> None:
+            print(
+                f"Droplets fall on a simulated heated foil for {frames / _RATE:.0f} s, recorded "
+                f"to {out} (at most {frames * _FRAME_BYTES / 1e9:.1f} GB).\n"
+                f"Watch at {url}\nPress Ctrl-C to stop.",
+                flush=True,
+            )
+            if browser:  # Some browsers do not return until they are closed.
+                threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+
+        server = Server(create_app(runs), announce)
+        try:
+            status = runs.start(StartRun(source=source), destination)
+            server.run_until_interrupted(listener)
+        finally:
+            runs.stop_all()
+    status = runs.status(status.id)
+    if status.error:
+        raise RunError(f"{status.error}; {status.frames_stored:,} frames are stored in {out}")
+    print(f"{status.frames_stored:,} frames are stored in {out}")

@@ -1,0 +1,83 @@
+"""What every request and WebSocket passes through before it reaches a route."""
+
+from starlette.datastructures import MutableHeaders
+from starlette.requests import HTTPConnection
+from starlette.responses import JSONResponse, RedirectResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from server.access import Access
+
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
+        "object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+    ),
+    "X-Frame-Options": "DENY",
+    "X-Content-Type-Options": "nosniff",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, access: Access) -> None:
+        self._app, self._access = app, access
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(_HEADERS)
+            await send(message)
+
+        if scope["type"] == "lifespan":
+            await self._app(scope, receive, send)
+        elif answer := self._intercept(HTTPConnection(scope)):
+            await answer(scope, receive, send_with_headers)
+        elif scope["type"] == "http":
+            await self._pass_on(scope, receive, send_with_headers)
+        else:
+            await self._app(scope, receive, send)
+
+    def _intercept(self, connection: HTTPConnection) -> Response | None:
+        access, scope = self._access, connection.scope
+        if reason := access.foreign(connection):
+            return _refusal(403, reason)
+        at_page = (scope.get("method"), scope["path"]) == ("GET", "/")
+        if at_page and access.is_token(connection.query_params.get("token", "")):
+            # The redirect takes the token out of the address bar.
+            welcome = RedirectResponse("/", 303)
+            welcome.set_cookie(*access.cookie(), httponly=True, samesite="strict")
+            return welcome
+        if not access.admits(connection):
+            refusal = _refusal(
+                401, "send the token as 'Authorization: Bearer TOKEN', or open /?token=TOKEN"
+            )
+            refusal.headers["WWW-Authenticate"] = "Bearer"
+            return refusal
+        return None
+
+    async def _pass_on(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """The body is counted as it comes, because a chunked one states no length."""
+        limit = scope["app"].state.runs.limits.body_bytes
+        stated = int(HTTPConnection(scope).headers.get("content-length", 0))
+        body, more = bytearray(), True
+        while more and max(stated, len(body)) <= limit:
+            message = await receive()
+            if message["type"] == "http.disconnect":
+                return
+            body += message.get("body", b"")
+            more = message.get("more_body", False)
+        if max(stated, len(body)) > limit:
+            await _refusal(413, f"the body is over {limit:,} bytes")(scope, receive, send)
+            return
+        unread: list[Message] = [{"type": "http.request", "body": bytes(body)}]
+
+        async def receive_again() -> Message:
+            return unread.pop() if unread else await receive()
+
+        await self._app(scope, receive_again, send)
+
+
+def _refusal(code: int, detail: str) -> Response:
+    return JSONResponse({"detail": detail}, code)

@@ -1,0 +1,54 @@
+"""The routes that are about no one run."""
+
+from typing import Literal
+
+from fastapi import APIRouter
+
+from rtproc.sources.camera import CameraInfo, list_cameras
+from rtproc.version import __version__
+from server import images, rigs
+from server.dependencies import AllRuns, in_turn, problems
+from server.models import CheckRig, Health, RecordingFile, RigErrors, Service
+from server.sources import simulator_rigs
+
+router = APIRouter()
+
+
+@router.get("/healthz")
+async def health() -> Health:
+    return Health(status="ok", version=__version__)
+
+
+@router.get("/api/service")
+def describe_service(runs: AllRuns) -> Service:
+    return Service(
+        version=__version__,
+        backend=runs.backend.name,
+        disk_free_bytes=runs.data.free_bytes(),
+        limits=runs.limits,
+        simulator_rigs=simulator_rigs(),
+    )
+
+
+@router.get("/api/cameras", dependencies=[in_turn("cameras")], responses=problems(500))
+def get_cameras(runs: AllRuns) -> list[CameraInfo]:
+    """What the service's GenTL producers find. Empty if it has none."""
+    return list_cameras(runs.producers)
+
+
+@router.get("/api/recordings", dependencies=[in_turn("recordings")])
+def list_recordings(runs: AllRuns) -> list[RecordingFile]:
+    """What can be the path of a file source."""
+    return runs.data.recordings(runs.limits.recordings)
+
+
+@router.post("/api/rig/check", dependencies=[in_turn("rigs")])
+def check_rig(request: CheckRig, runs: AllRuns) -> RigErrors:
+    """The faults of a rig that show without a source."""
+    return RigErrors(errors=rigs.check(request.rig, runs.data, runs.limits.regions))
+
+
+@router.get("/api/colormaps")
+def get_colormaps() -> dict[Literal["inferno", "viridis"], list[tuple[int, int, int]]]:
+    """256 colours each, as red, green and blue from 0 to 255."""
+    return {"inferno": images.colour_table("inferno"), "viridis": images.colour_table("viridis")}

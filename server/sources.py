@@ -1,0 +1,78 @@
+"""Opening the source that a request names."""
+
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from rtproc.errors import InputError
+from rtproc.replaying import open_playback
+from rtproc.rig import Rig
+from rtproc.sources.base import Source
+from rtproc.sources.camera import open_camera
+from rtproc.sources.simulator import EXPERIMENTS, Experiment, Faults, Simulator
+from server import rigs
+from server.folder import DataFolder
+from server.limits import Limits
+from server.models import FileSource, SimulatorSource, StartRun
+
+
+@cache
+def simulator_rigs() -> dict[str, str]:
+    return {
+        name: _experiment(SimulatorSource(kind="simulator", experiment=name)).rig
+        for name in EXPERIMENTS
+    }
+
+
+def open_source(
+    request: StartRun,
+    data: DataFolder,
+    producers: Sequence[Path],
+    limits: Limits,
+    notes: list[str],
+) -> tuple[Source, Rig]:
+    rig = None if request.rig is None else rigs.load(request.rig, data, limits.regions)
+    wanted = request.source
+    if isinstance(wanted, SimulatorSource):
+        _check_size((wanted.height, wanted.width), limits)
+        return _simulate(wanted, rig, notes)
+    source: Source
+    if isinstance(wanted, FileSource):
+        source, rig = open_playback(data.locate("source.path", wanted.path), rig)
+        source.speed = wanted.speed
+    else:
+        rig = rig or Rig.loads("")
+        source = open_camera(rig, producers, wanted.serial)
+    try:
+        _check_size(source.shape, limits)
+    except InputError:
+        source.close()
+        raise
+    return source, rig
+
+
+def _experiment(wanted: SimulatorSource) -> Experiment:
+    return EXPERIMENTS[wanted.experiment]((wanted.height, wanted.width), wanted.frame_rate)
+
+
+def _simulate(wanted: SimulatorSource, rig: Rig | None, notes: list[str]) -> tuple[Source, Rig]:
+    experiment = _experiment(wanted)
+    own = Rig.loads(experiment.rig)
+    given, true = (rig or own)._settings.camera.pixel_size, own._settings.camera.pixel_size
+    if given and true and not np.allclose(given, true, rtol=1e-3, atol=0):
+        notes.append(
+            f"camera.pixel_size: at this frame size a simulated pixel is {true[1] * 1e3:.6g} mm, "
+            f"but the rig says {given[1] * 1e3:.6g} mm"
+        )
+    faults = Faults(**dict(wanted.faults))
+    return Simulator(experiment, wanted.frames, faults=faults), rig or own
+
+
+def _check_size(shape: tuple[int, int], limits: Limits) -> None:
+    if shape[0] * shape[1] > limits.frame_pixels:
+        raise InputError(
+            f"source: frames of {shape[1]}×{shape[0]} exceed the service's limit of "
+            f"{limits.frame_pixels:,} pixels"
+        )
