@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
 from rtproc.errors import InputError
+from rtproc.rig.acquisition import Acquisition
 from rtproc.rig.fields import KeyProblem, Section, describe, one_of, suggest
 from rtproc.rig.optics import Calibration, Camera, Filters, Radiometry
 from rtproc.rig.regions import Region
@@ -32,6 +33,7 @@ class Settings(Section):
     """Every section, in SI units and °C."""
 
     camera: Camera = Field(default_factory=Camera)
+    acquisition: Acquisition | None = None
     calibration: Calibration | None = None
     radiometry: Radiometry | None = None
     filters: Filters = Field(default_factory=Filters)

@@ -20,6 +20,7 @@ def resolve(rig: Rig, embedded: Mapping[str, Any]) -> Rig:
             'already temperatures, use [calibration] with kind = "temperature" and unit = "degC".'
         )
     sections["calibration"] = calibration
+    sections["camera"] = {**embedded.get("camera", {}), **sections["camera"]}
     own = sections.pop("radiometry", {})
     if calibration["kind"] in ("planck", "polynomial"):
         sections["radiometry"] = _radiometry(own, embedded.get("radiometry", {}))

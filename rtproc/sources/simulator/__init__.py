@@ -6,8 +6,8 @@ against the same mistake in the truth.
 
 from rtproc.sources.simulator.droplet import Droplet
 from rtproc.sources.simulator.experiment import Experiment
-from rtproc.sources.simulator.source import Simulator
+from rtproc.sources.simulator.source import Faults, Simulator
 
 EXPERIMENTS = {"droplet": Droplet}
 
-__all__ = ["EXPERIMENTS", "Droplet", "Experiment", "Simulator"]
+__all__ = ["EXPERIMENTS", "Droplet", "Experiment", "Faults", "Simulator"]

@@ -1,17 +1,38 @@
 """A simulated experiment as a stream of frames, with a camera's pace and a camera's losses."""
 
+import bisect
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 
 import numpy as np
 
-from rtproc.errors import InputError
+from rtproc.errors import InputError, RunError
 from rtproc.sources.base import Source, Stamps
+from rtproc.sources.camera.tracking import LABEL, LAST_SHORT_ID, Tracker, default_timeout
 from rtproc.sources.simulator.experiment import Experiment
 
 MAX_WAIT = 0.1  # s
 BUFFER_TIME, MIN_BUFFER_FRAMES = 0.25, 16
+
+
+@dataclass(frozen=True)
+class Faults:
+    """What goes wrong with the camera. Frames are named by their place in the experiment."""
+
+    gaps: Collection[int] = ()
+    """Frames that never arrive."""
+    incomplete: Collection[int] = ()
+    """Frames that arrive in part."""
+    first_id: int | None = None
+    """Number frames from here in 16 bits, as GigE Vision does: 1 follows 65,535."""
+    silent_from: int | None = None
+    """From this frame on nothing arrives, as if the cable were pulled."""
+    dies_at: int | None = None
+    """In place of this frame comes an error, as if the producer had crashed."""
+    timeout: float | None = None
+    """Seconds of silence that end the run; by default as for a real camera."""
 
 
 class Simulator(Source):
@@ -27,6 +48,8 @@ class Simulator(Source):
     buffer_frames
         How many unread frames a paced camera holds before it overwrites the oldest. The default is
         0.25 s of frames, and at least 16.
+    faults
+        These are found by the same `Tracker` as a real camera's.
     clock, sleep
         Stand-ins for `time.perf_counter` and `time.sleep`.
     """
@@ -41,6 +64,7 @@ class Simulator(Source):
         paced: bool = True,
         *,
         buffer_frames: int | None = None,
+        faults: Faults | None = None,
         clock: Callable[[], float] = time.perf_counter,
         sleep: Callable[[float], None] = time.sleep,
     ) -> None:
@@ -57,10 +81,14 @@ class Simulator(Source):
         self.count = frames
         self.frame_rate = experiment.frame_rate
         self.buffer_frames = buffer_frames
+        self._faults = faults = faults or Faults()
+        self._gaps = sorted(set(faults.gaps))
+        self._unusable = {*faults.gaps, *faults.incomplete}
+        self._tracker = Tracker(self.frame_rate, faults.timeout or default_timeout(self.frame_rate))
         self._clock = clock
         self._sleep = sleep
         self._started: float | None = None
-        self._next = 0
+        self._next = self._delivered = 0
         self._closed = False
         # Compile now: once the clock runs, the delay would lose frames.
         experiment.render(0, np.empty(self.shape, self.dtype))
@@ -71,23 +99,46 @@ class Simulator(Source):
         if self._started is None:
             self._started = self._clock()
 
-        taken = self._wait_for_frames(self._started) if self.live else self._next + len(out)
-        if self.count is not None:
-            taken = min(taken, self.count)
-        first = max(self._next, taken - self.buffer_frames) if self.live else self._next
-        stop = min(taken, first + len(out))
-        for slot, frame in enumerate(range(first, stop)):
+        frames = [
+            frame for frame in self._due(self._started, len(out)) if frame not in self._unusable
+        ]
+        for slot, frame in enumerate(frames):
             self.experiment.render(frame, out[slot])
-        self.dropped += first - self._next
-        self._next = stop
+        self._delivered += len(frames)
 
-        frame_ids = np.arange(first, stop, dtype=np.int64)
-        times = frame_ids / self.frame_rate
-        arrivals = self._started + times if self.live else np.full(len(times), self._clock())
-        return Stamps(times, frame_ids, arrivals)
+        now = self._clock()
+        labels = np.array([self._label(frame, self._started, now) for frame in frames], LABEL)
+        try:
+            return self._tracker.stamp(labels, self._ordinal(self._next), now)
+        finally:
+            ended = self._next == self.count  # No later frame will show a gap at the very end.
+            self.dropped = self._next - self._delivered if ended else self._tracker.dropped
 
     def close(self) -> None:
         self._closed = True
+
+    def _due(self, started: float, room: int) -> range:
+        """Move on to the frames that the camera now hands over."""
+        faults = self._faults
+        if self._next == faults.dies_at:
+            raise RunError(f"the simulated camera died at frame {self._next}")
+        if self._next == faults.silent_from:
+            self._sleep(MAX_WAIT)
+            return range(0)
+        taken = self._wait_for_frames(started) if self.live else self._next + room
+        ends = (taken, self.count, faults.silent_from, faults.dies_at)
+        taken = min(end for end in ends if end is not None)
+        first = max(self._next, taken - self.buffer_frames) if self.live else self._next
+        self._next = min(taken, first + room)
+        return range(first, self._next)
+
+    def _label(self, frame: int, started: float, now: float) -> tuple[int, int, float, float]:
+        first_id, taken = self._faults.first_id, frame / self.frame_rate
+        frame_id = frame if first_id is None else (first_id - 1 + frame) % LAST_SHORT_ID + 1
+        return frame_id, self._ordinal(frame), taken, started + taken if self.live else now
+
+    def _ordinal(self, frame: int) -> int:
+        return frame - bisect.bisect_left(self._gaps, frame)
 
     def _wait_for_frames(self, started: float) -> int:
         """Sleep until the next frame is due or MAX_WAIT is over, and count the frames taken."""
