@@ -58,16 +58,29 @@ def install(target: str) -> None:
     STAMP.write_text(f"{current} {target}")
 
 
+def fetch_missing(program: str, purpose: str) -> None:
+    """As root on Debian or its kin, install the package of the same name."""
+    if sys.platform != "linux" or shutil.which(program):
+        return
+    if os.geteuid() == 0 and shutil.which("apt-get"):
+        say(f"Installing {program}, for {purpose}")
+        quiet = {**os.environ, "DEBIAN_FRONTEND": "noninteractive"}
+        for step in (["update"], ["install", "--yes", "--no-install-recommends", program]):
+            subprocess.call(["apt-get", "-qq", *step], env=quiet, stdout=subprocess.DEVNULL)
+
+
 def provide_compiler() -> None:
-    """The tests' emulated GPU is built with g++. As root on Debian or its kin, fetch that."""
-    if sys.platform == "linux" and not shutil.which("g++"):
-        if os.geteuid() == 0 and shutil.which("apt-get"):
-            say("Installing g++, for the tests on an emulated GPU")
-            quiet = {**os.environ, "DEBIAN_FRONTEND": "noninteractive"}
-            for step in (["update"], ["install", "--yes", "--no-install-recommends", "g++"]):
-                subprocess.call(["apt-get", "-qq", *step], env=quiet, stdout=subprocess.DEVNULL)
+    fetch_missing("g++", "the tests on an emulated GPU")
     if sys.platform != "linux" or not shutil.which("g++"):
         say("The tests on an emulated GPU need Linux and g++, and will be skipped")
+
+
+def provide_browser() -> None:
+    """The system's Chromium, or else Playwright's own."""
+    fetch_missing("chromium", "the tests of the page")
+    download = [PYTHON, "-m", "playwright", "install", "--only-shell", "chromium"]
+    if not shutil.which("chromium") and subprocess.call(download, stdout=sys.stderr):
+        say("The tests of the page need Chromium, and will be skipped")
 
 
 def demo(arguments: "list[str]") -> int:
@@ -79,6 +92,7 @@ def test(arguments: "list[str]") -> int:
     """Run every check, even after one has failed."""
     install(".[dev]")
     provide_compiler()
+    provide_browser()
     failed = []
     # A later -n among the arguments wins, so `-n 0` runs the tests in one process.
     pytest = ["pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "worksteal", *arguments]

@@ -1,0 +1,98 @@
+// Regions' means against time, drawn by plotly.js.
+
+import { $, element } from "./dom.js";
+import { unitOf } from "./units.js";
+
+const MARGIN = { l: 62, r: 10, t: 8, b: 36 };
+const AXIS = { gridcolor: "#2b313b", zerolinecolor: "#4a5362", exponentformat: "none" };
+
+/** Plotly reads tags and entities in any text. */
+const escaped = (text) => text.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
+
+let library;
+
+/** It is large, so the map does not wait for it. */
+function loadPlotly() {
+  return (library ??= new Promise((resolve, reject) => {
+    const onerror = () => {
+      library = null;
+      reject(new Error("The charts could not be loaded."));
+    };
+    const onload = () => resolve(globalThis.Plotly);
+    document.head.append(element("script", { src: "/static/plotly.min.js", onload, onerror }));
+  }));
+}
+
+function panels(lines) {
+  const peak = Math.max(0, ...lines.map((line) => Math.max(0, ...line.heat_flux.filter(Number.isFinite).map(Math.abs))));
+  const flux = unitOf("heat_flux", peak);
+  return [
+    { key: "heat_flux", title: `Heat flux, ${flux.name}`, factor: flux.factor, domain: [0.6, 1] },
+    { key: "temperature", title: "Temp., °C", factor: 1, domain: [0.22, 0.56] },
+    { key: "coverage", title: "Valid, %", factor: 0.01, domain: [0, 0.17], range: [-8, 108], tickvals: [0, 100] },
+  ];
+}
+
+export class Chart {
+  #onZoom;
+  #onPick;
+  #listening = false;
+  #time = null;
+
+  /** `onZoom` gets the two times that were zoomed to, or null. `onPick` gets a clicked time. */
+  constructor(onZoom, onPick) {
+    this.#onZoom = onZoom;
+    this.#onPick = onPick;
+  }
+
+  /** A line is {name, colour, time, heat_flux, temperature, coverage}. Unknown values leave gaps. */
+  async draw(lines, { live, zoom = null }) {
+    const Plotly = await loadPlotly();
+    const layout = {
+      margin: MARGIN,
+      showlegend: false,
+      hovermode: "x",
+      hoverlabel: { namelength: -1 },
+      paper_bgcolor: "rgba(0,0,0,0)",
+      plot_bgcolor: "#101216",
+      font: { color: "#a0a9b7", size: 11, family: "system-ui, sans-serif" },
+      xaxis: { ...AXIS, anchor: "y3", title: { text: "Time, s", standoff: 4 }, fixedrange: live },
+    };
+    if (zoom) layout.xaxis.range = [...zoom];
+    const traces = panels(lines).flatMap(({ key, title, factor, ...axis }, panel) => {
+      const suffix = panel ? panel + 1 : "";
+      layout[`yaxis${suffix}`] = { ...AXIS, ...axis, title: { text: title }, fixedrange: true };
+      return (lines.length ? lines : [{ name: "", time: [], [key]: [] }]).map((line) => ({
+        name: escaped(line.name),
+        x: [...line.time],
+        y: line[key].map((value) => (Number.isFinite(value) ? value / factor : null)),
+        yaxis: `y${suffix}`,
+        mode: "lines",
+        line: { color: line.colour, width: 1.5 },
+      }));
+    });
+    const chart = $("chart");
+    await Plotly.react(chart, traces, layout, { displayModeBar: false, showTips: false, doubleClick: "autosize" });
+    if (!this.#listening) this.#listen(Plotly, chart);
+    this.mark(this.#time);
+  }
+
+  /** A line at this time, or none for null. Moving it does not redraw the chart. */
+  mark(time) {
+    this.#time = time;
+    const [from, to] = $("chart").layout?.xaxis.range ?? [];
+    const fraction = (time - from) / (to - from);
+    $("playhead").hidden = time === null || !(fraction >= 0 && fraction <= 1);
+    $("playhead").style.left = `calc(${MARGIN.l}px + (100% - ${MARGIN.l + MARGIN.r}px) * ${fraction})`;
+  }
+
+  #listen(Plotly, chart) {
+    this.#listening = true;
+    new ResizeObserver(() => Plotly.Plots.resize(chart)).observe(chart);
+    chart.on("plotly_click", ({ points }) => this.#onPick(points[0].x));
+    chart.on("plotly_relayout", (change) => {
+      if (change["xaxis.autorange"]) this.#onZoom(null);
+      else if (Object.keys(change).some((key) => key.startsWith("xaxis.range"))) this.#onZoom([...chart.layout.xaxis.range]);
+    });
+  }
+}

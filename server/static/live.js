@@ -1,0 +1,52 @@
+// A run's stream of statuses and frames, reconnected until the run ends.
+
+import { isActive, runPath } from "./api.js";
+
+const RETRY_MS = 1000;
+const SILENCE_MS = 4000;
+
+function unpack(header, buffer) {
+  const size = header.width * header.height;
+  const maps = header.fields.map((field, n) => [field, new Float32Array(buffer, 4 * size * n, size)]);
+  return { ...header, maps: Object.fromEntries(maps) };
+}
+
+export function stream(id, signal, { onStatus, onFrame, onLost }) {
+  const address = `${location.origin.replace("http", "ws")}/api/${runPath(id)}/live?fps=15`;
+  let socket, timer, header;
+
+  function after(delay, action) {
+    clearTimeout(timer);
+    timer = setTimeout(action, delay);
+  }
+
+  function close() {
+    clearTimeout(timer);
+    socket.onmessage = socket.onclose = null;
+    socket.close();
+  }
+
+  // A cut cable closes nothing, so silence counts as a loss too.
+  function lost(closing) {
+    close();
+    after(RETRY_MS, connect);
+    onLost(closing?.reason ?? "");
+  }
+
+  function receive({ data }) {
+    after(SILENCE_MS, lost);
+    if (typeof data !== "string") return onFrame(unpack(header, data));
+    const message = JSON.parse(data);
+    header = message.frame;
+    if (!isActive(message.status)) close();
+    onStatus(message.status);
+  }
+
+  function connect() {
+    socket = Object.assign(new WebSocket(address), { binaryType: "arraybuffer", onmessage: receive, onclose: lost });
+    after(SILENCE_MS, lost);
+  }
+
+  connect();
+  signal.addEventListener("abort", close);
+}

@@ -1,0 +1,96 @@
+// Scrubbing and playing a stored run.
+
+import { request, runPath } from "./api.js";
+import { $, setText } from "./dom.js";
+import { parseNpy } from "./npy.js";
+
+const TICK_MS = 1000 / 15;
+
+export class Player {
+  #status;
+  #signal;
+  #onFrame;
+  #onError;
+  #last;
+  #rate = 0;
+  #wanted = 0;
+  #loading = false;
+  #timer = null;
+
+  constructor(status, signal, { onFrame, onError }) {
+    [this.#status, this.#signal, this.#onFrame, this.#onError] = [status, signal, onFrame, onError];
+    this.#last = status.frames_stored - 1;
+    $("scrub").max = this.#last;
+    $("scrub").addEventListener("input", () => this.seek($("scrub").valueAsNumber), { signal });
+    $("play").addEventListener("click", () => (this.#timer ? this.#pause() : this.#play()), { signal });
+    signal.addEventListener("abort", () => this.#pause());
+    $("player").hidden = false;
+    this.seek(this.#last);
+  }
+
+  seek(index) {
+    this.#pause();
+    this.#want(index);
+  }
+
+  #pause() {
+    clearInterval(this.#timer);
+    this.#timer = null;
+    setText($("play"), "Play");
+  }
+
+  #play() {
+    let position = this.#wanted === this.#last ? 0 : this.#wanted;
+    let before = performance.now();
+    this.#want(position);
+    setText($("play"), "Pause");
+    this.#timer = setInterval(() => {
+      const now = performance.now();
+      const perSecond = $("speed").value * this.#rate;
+      position += perSecond ? (perSecond * (now - before)) / 1000 : Number(!this.#loading);
+      before = now;
+      if (position >= this.#last) this.seek(this.#last);
+      else if (Math.floor(position) !== this.#wanted) this.#want(Math.floor(position));
+    }, TICK_MS);
+  }
+
+  /** One frame is fetched at a time. Those asked for meanwhile give way to the newest. */
+  async #want(index) {
+    $("scrub").value = this.#wanted = index;
+    if (this.#loading) return;
+    this.#loading = true;
+    try {
+      do {
+        index = this.#wanted;
+        const frame = await this.#load(index);
+        this.#learnRate(frame);
+        this.#onFrame({ ...frame, still: !this.#timer });
+      } while (index !== this.#wanted);
+    } catch (error) {
+      if (this.#signal.aborted) return;
+      this.#pause();
+      this.#onError(error);
+    }
+    this.#loading = false;
+  }
+
+  #learnRate({ index, time }) {
+    if (this.#rate || !(time > 0)) return;
+    this.#rate = index / time;
+    $("speed").value = this.#rate > 120 ? "0.1" : "1";
+  }
+
+  async #load(index) {
+    const { id, fields, width, height } = this.#status;
+    const frame = { index, width, height, step: 1, maps: {} };
+    const fetchMap = async (field) => {
+      const path = `${runPath(id)}/frames/${index}?field=${field}&format=npy`;
+      const response = await request(path, { signal: this.#signal });
+      frame.time = Number(response.headers.get("X-Frame-Time") ?? NaN);
+      frame.maps[field] = parseNpy(await response.arrayBuffer());
+    };
+    await Promise.all(fields.map(fetchMap));
+    this.#signal.throwIfAborted();
+    return frame;
+  }
+}

@@ -1,0 +1,333 @@
+"""The page in real Chromium, against `rtproc serve`. Its numbers are compared with the store's."""
+
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import psutil
+import pytest
+from matplotlib import colormaps
+from numpy.testing import assert_allclose
+from playwright.sync_api import Error, expect, sync_playwright
+
+from rtproc import Rig, open_run, replay
+from rtproc.rig.model import validate
+from tests.run.builders import RIG, counts, rig_text, save, until
+
+pytestmark = pytest.mark.filterwarnings("ignore::rtproc.RtprocWarning")
+expect.set_options(timeout=60_000)
+
+HEIGHT, WIDTH, FRAMES = 24, 32, 12
+MARKUP = '<a href="/x">a</a> &amp; <img src=x>'
+REGION = f"[[regions]]\nname = '{MARKUP}'\nrectangle = {{ x = 0, y = 0, width = 5, height = 4 }}\n"
+FACTORS = {"W/m²": 1, "kW/m²": 1e3, "MW/m²": 1e6, "°C": 1}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        program = shutil.which("chromium")
+        try:
+            launched = playwright.chromium.launch(executable_path=program, args=["--disable-gpu"])
+        except Error as error:
+            if program or "Executable doesn't exist" not in error.message:
+                raise
+            pytest.skip("no Chromium: `python dev.py test` installs one where it can")
+        yield launched
+        launched.close()
+
+
+@pytest.fixture(scope="module")
+def service(browser, tmp_path_factory):
+    data = tmp_path_factory.mktemp("page")
+    shot = save(data / "shot.npy", counts(FRAMES, (HEIGHT, WIDTH)))
+    run = open_run(replay(shot, Rig.loads(RIG + REGION), data / "past.zarr")).load()
+    command = [sys.executable, "-m", "rtproc", "serve", "--data", data, "--port", "0"]
+    with subprocess.Popen([*command, "--backend", "cpu"], stdout=subprocess.PIPE) as process:
+        try:
+            address = re.search(rb"http://[\d.:]+/", process.stdout.readline())[0].decode()
+            yield SimpleNamespace(address=address, data=data, past=run, pid=process.pid)
+        finally:
+            process.terminate()
+
+
+@pytest.fixture(scope="module")
+def tab(browser, service):
+    """The page, with what it logged as errors and what it asked for."""
+    page = browser.new_page()
+    errors, requests = [], []
+    page.on("console", lambda said: said.type == "error" and errors.append(said.text))
+    page.on("pageerror", lambda error: errors.append(str(error)))
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("websocket", lambda socket: requests.append(socket.url.replace("ws", "http", 1)))
+    return page, errors, requests
+
+
+@pytest.fixture
+def page(tab, service):
+    """Showing the last frame of the past run, with its controls as on a first visit."""
+    page, errors, requests = tab
+    errors.clear()
+    page.goto("about:blank")
+    page.set_viewport_size({"width": 1300, "height": 800})
+    page.goto(f"{service.address}#run=past")
+    expect(page.locator("#position")).to_contain_text(f"Frame {FRAMES - 1} ")
+    yield page
+    # Chromium logs each refusal of bad input, and each connection that the page gives up on.
+    assert [text for text in errors if not re.search("status of 422|is closed before", text)] == []
+    assert [url for url in requests if not url.startswith(service.address)] == []
+
+
+def place(page, x, y):
+    page.locator("#stage").scroll_into_view_if_needed()
+    box = page.locator("#stage").bounding_box()
+    return (
+        box["x"] + (x + 0.5) / WIDTH * box["width"],
+        box["y"] + (y + 0.5) / HEIGHT * box["height"],
+    )
+
+
+def drag(page, start, end):
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=3)
+    page.mouse.up()
+
+
+def quantities(text):
+    found = re.findall(rf"(−?[\d.]+) ({'|'.join(FACTORS)})", text)
+    return [float(number.replace("−", "-")) * FACTORS[unit] for number, unit in found]
+
+
+def colour_at(page, x, y):
+    script = "(map, [x, y]) => [...map.getContext('2d').getImageData(x, y, 1, 1).data]"
+    return page.locator("#map").evaluate(script, [x, y])[:3]
+
+
+def drawn(page):
+    page.evaluate("new Promise(requestAnimationFrame)")
+
+
+def traces(page):
+    return page.locator("#chart").evaluate("chart => (chart.data ?? []).map(({x, y}) => ({x, y}))")
+
+
+def choose(page, *labels):
+    for label in labels:
+        page.get_by_role("radio", name=label, exact=True).check()
+
+
+def start(page, data):
+    """Press Start, and give the path of the new run."""
+    page.click("#start")
+    expect(page.locator("#run-name")).not_to_have_text("past")
+    return Path(data, page.inner_text("#run-name") + ".zarr")
+
+
+@contextmanager
+def frozen(pid):
+    process = psutil.Process(pid)
+    process.suspend()
+    try:
+        yield
+    finally:
+        process.resume()
+
+
+def test_the_cursor_and_the_colours_give_the_stored_values(page, service):
+    page.locator("#scrub").fill("5")
+    expect(page.locator("#position")).to_have_text("Frame 5 · 0.1250 s")
+    frame = service.past.isel(time=5)
+    flux, temperature, raw = (
+        frame[name][7, 20].item() for name in ("heat_flux", "temperature", "raw")
+    )
+    page.mouse.move(*place(page, 20, 7))
+    expect(page.locator("#cursor")).to_have_text(re.compile(f"^x 20, y 7 .* raw {raw}$"))
+    assert quantities(page.inner_text("#cursor")) == [
+        pytest.approx(flux, abs=5.1),
+        pytest.approx(temperature, abs=0.0051),
+    ]
+    page.mouse.move(*place(page, 0, 7))
+    expect(page.locator("#cursor")).to_contain_text("x 0, y 7 · invalid")
+    expect(page.locator("#invalid")).to_contain_text(
+        f"{int(frame.heat_flux.isnull().sum())} of 768"
+    )
+
+    page.locator("#opacity").fill("0")
+    drawn(page)
+    assert len(set(colour_at(page, 20, 7))) == 1
+    assert colour_at(page, 0, 7) == [0, 200, 200]
+
+    choose(page, "Temperature")
+    page.locator("#opacity").fill("100")
+    expect(page.locator("#bar-unit")).to_have_text("°C")
+    page.fill("#low", "0")
+    page.fill("#high", "80")
+    expect(page.locator("#lock")).to_be_checked()
+    expect(page.locator("#ticks span")).to_have_text([str(n) for n in range(0, 81, 10)])
+    wanted = colormaps["inferno"](temperature / 80, bytes=True)[:3]
+    assert_allclose(colour_at(page, 20, 7), wanted, atol=1)
+    page.fill("#high", "-5")
+    expect(page.locator("#high")).to_have_attribute("aria-invalid", "true")
+
+    page.click("#play")
+    expect(page.locator("#position")).to_contain_text(f"Frame {FRAMES - 1} ")
+    expect(page.locator("#ticks span").last).to_have_text("80")
+
+
+def test_drawn_regions_are_charted_and_reach_the_rig(page, service):
+    page.mouse.click(*place(page, 9, 20))
+    choose(page, "Circle")
+    drag(page, place(page, 16, 12), place(page, 19, 16))
+    choose(page, "Rectangle")
+    drag(page, place(page, 31, 9), place(page, 25, 3))
+    choose(page, "Polygon")
+    page.mouse.click(*place(page, 3, 8))
+    page.mouse.click(*place(page, 12, 10))
+    page.mouse.dblclick(*place(page, 5, 17))
+    rows = page.locator("#regions tr")
+    expect(rows).to_have_count(5)
+    for button in page.get_by_role("button", name="To rig").all():
+        button.click()
+    text = page.input_value("#rig")
+    assert tomllib.loads(text)["regions"][1:] == [
+        {"name": "point 1", "point": {"x": 9, "y": 20}},
+        {"name": "circle 1", "circle": {"x": 16, "y": 12, "radius": 5}},
+        {"name": "rectangle 1", "rectangle": {"x": 25, "y": 3, "width": 7, "height": 7}},
+        {"name": "polygon 1", "polygon": [[3, 8], [12, 10], [5, 17]]},
+    ]
+
+    lines = until(lambda: len(found := traces(page)) == 15 and found)
+    unit = FACTORS[page.locator("#chart .ytitle").text_content().split()[-1]]
+    for number, region in enumerate(validate(tomllib.loads(text)).regions):
+        mask = region.mask((HEIGHT, WIDTH))
+        flux = service.past.heat_flux.values[:, mask]
+        means = np.nanmean(flux[1:], axis=1)
+        temperatures = service.past.temperature.values[:, mask].mean(axis=1)
+        valid = 100 * np.isfinite(flux).mean(axis=1)
+        assert_allclose(lines[number]["x"], service.past.time)
+        assert lines[number]["y"][0] is None
+        assert_allclose(np.multiply(lines[number]["y"][1:], unit), means, rtol=1e-4, atol=0.1)
+        assert_allclose(lines[5 + number]["y"], temperatures, rtol=1e-5)
+        assert_allclose(lines[10 + number]["y"], valid, rtol=1e-5)
+        row = rows.nth(number).inner_text()
+        assert quantities(row) == [
+            pytest.approx(means[-1], abs=5.1),
+            pytest.approx(temperatures[-1], abs=0.0051),
+        ]
+        assert float(re.search(r"([\d.]+) %", row)[1]) == pytest.approx(valid[-1], abs=0.051)
+
+    page.get_by_role("button", name="Remove circle 1").click()
+    expect(page.locator("#labels span")).to_have_text(
+        [MARKUP, "point 1", "rectangle 1", "polygon 1"]
+    )
+    until(lambda: len(traces(page)) == 12)
+
+
+def test_the_chart_zooms_finds_a_frame_keeps_names_as_text_and_fits_a_phone(page):
+    expect(page.locator("#chart-note")).to_contain_text("Every frame")
+    area = page.locator("#chart .nsewdrag").first
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+
+    def at(frame):
+        return box["x"] + box["width"] * frame / (FRAMES - 1), box["y"] + box["height"] / 2
+
+    page.mouse.move(*at(4))
+    expect(page.locator("#chart .hovertext .name").first).to_have_text(MARKUP)
+    assert page.locator("#chart a, img").count() == 0
+    page.mouse.click(*at(4))
+    expect(page.locator("#position")).to_contain_text("Frame 4 ")
+    assert page.locator("#playhead").bounding_box()["x"] == pytest.approx(at(4)[0], abs=1.5)
+    drag(page, at(6.5), at(8.5))
+    (line, *_) = until(lambda: len((found := traces(page))[0]["x"]) < FRAMES and found)
+    assert_allclose(line["x"], np.arange(6, 10) / 40)
+
+    page.set_viewport_size({"width": 380, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+
+
+def test_a_rig_is_corrected_in_place_and_replays_a_recording(page, service):
+    choose(page, "Recording")
+    page.select_option("#recording", "shot.npy")
+    page.fill("#rig", rig_text(("thickness", "thicknes")))
+    expect(page.locator("#rig-lines .wrong").first).to_have_text('thicknes = "20 um"')
+    expect(page.locator("#rig-errors")).to_contain_text("wall.thicknes")
+    page.click("#start")
+    expect(page.locator("#start-error")).to_contain_text("wall.thicknes")
+
+    page.fill("#rig", RIG + '[alarms]\ntemperature_limit = "30 degC"\n')
+    store = start(page, service.data)
+    expect(page.locator("#state")).to_have_text("Finished")
+    expect(page.locator("#stored")).to_have_text(f"{FRAMES} of {FRAMES}")
+    hottest = float(open_run(store).temperature.max())
+    expect(page.locator("#alerts")).to_contain_text(f"limit: the wall reached {hottest:.1f} °C")
+    expect(page).to_have_title(re.compile("^ALARM"))
+    page.get_by_role("link", name="past", exact=True).click()
+    expect(page.locator("#alerts")).to_be_empty()
+
+
+def test_a_live_run_is_watched_heated_lost_found_and_stopped(page, service):
+    for name, value in {"width": WIDTH, "height": HEIGHT, "frame-rate": 50, "frames": ""}.items():
+        page.fill(f"#{name}", str(value))
+    store = start(page, service.data)
+    state, veil = page.locator("#state"), page.locator("#veil")
+    expect(state).to_have_text("Live")
+    expect(page.locator("#latency")).to_have_text(re.compile(r"[\d.]+ / [\d.]+ ms"))
+    page.fill("#heater-value", "15 A")
+    page.press("#heater-value", "Enter")
+    expect(page.locator("#heater-note")).to_have_class("problem")
+    page.fill("#heater-value", "500 kW/m^2")
+    page.press("#heater-value", "Enter")
+    expect(page.locator("#heater-note")).to_contain_text("now uses")
+    until(lambda: len(traces(page)[0]["x"]) > 5)
+
+    page.mouse.move(*place(page, 14, 10))
+    with frozen(service.pid):
+        expect(veil).to_contain_text(re.compile("No new frame|Connection lost"))
+        expect(state).to_have_text("Not live")
+        expect(page.locator("#alerts")).to_contain_text("connection to the service is lost")
+        index = int(re.search(r"\d+", page.inner_text("#position").replace(",", ""))[0])
+        cursor, line = quantities(page.inner_text("#cursor")), traces(page)[1]
+    expect(state).to_have_text("Live")
+    expect(veil).to_be_hidden()
+    expect(page.locator("#alerts")).to_contain_text("Dropped frames")
+
+    page.click("#stop")
+    expect(state).to_have_text("Stopped")
+    expect(page.locator("#player")).to_be_visible()
+    run = open_run(store).load()
+    expect(page.locator("#stored")).to_have_text(f"{run.sizes['time']:,}")
+    lost = run.attrs["status"]["frames_dropped"]
+    expect(page.locator("#dropped")).to_have_text(f"{lost:,}")
+    assert run.heat_flux[-1, 1, 1] == pytest.approx(500e3, rel=0.02)
+    assert cursor == [
+        pytest.approx(run.heat_flux[index, 10, 14].item(), abs=51),
+        pytest.approx(run.temperature[index, 10, 14].item(), abs=0.0051),
+    ]
+    (droplet,) = validate(run.attrs["rig"]).regions
+    charted = run.temperature.sel(time=line["x"]).values[:, droplet.mask((HEIGHT, WIDTH))]
+    assert_allclose(line["y"], np.nanmean(charted, axis=1), rtol=1e-5)
+
+
+def test_the_automatic_range_holds_still_and_ignores_a_hot_pixel(tab, service):
+    page = tab[0]
+    page.goto(f"{service.address}healthz")
+    script = """async (frames) => {
+      const range = new (await import("/static/range.js")).SteadyRange();
+      return frames.map(([time, top, still]) => {
+        const values = Float32Array.from({ length: 3000 }, (_, n) => (top * (n % 100)) / 99);
+        values.set([1e9, NaN]);
+        return range.follow(values, still, 1000 * time);
+      });
+    }"""
+    jitter, lasting = [[0, 95], [0, 80], [0, 99]] * 4, [[1, 950]] * 3
+    later = [[2, 95], [20, 95], [21, 950, True], [21, 95, True]]
+    tops = [100] * 12 + [100, 100, 1000] + [1000, 100, 1000, 100]
+    assert page.evaluate(script, jitter + lasting + later) == [[0, top] for top in tops]
