@@ -75,10 +75,13 @@ def serve(folder: Path, port: int, backend: str, access: Access, producers: Sequ
 def listen(host: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return socket.create_server((host, port), family=family)
+        listener = socket.create_server((host, port), family=family)
     except (OSError, TypeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"--host, --port: cannot listen on {host} port {port}: {cause}") from None
+    # Connections inherit this. Without it, the body of each answer waits 40 ms behind its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def address(listener: socket.socket) -> str:
