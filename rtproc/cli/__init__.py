@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from rtproc.cli import bench, demo, doctor, info, init, replay, serve
+from rtproc.cli import bench, cameras, demo, doctor, info, init, record, replay, serve
 from rtproc.errors import InputError, RtprocWarning, RunError
 from rtproc.version import __version__
 
@@ -23,6 +23,8 @@ _COMMANDS = (
     init.init,
     info.info,
     replay.replay,
+    cameras.cameras,
+    record.record,
     serve.serve,
     doctor.doctor,
     bench.bench,

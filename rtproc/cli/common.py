@@ -2,8 +2,10 @@
 
 import json
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -24,6 +26,14 @@ BackendOption = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace an existing output.")]
+ProducerOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--producer",
+        metavar="CTI",
+        help="A GenTL producer, or a folder of them; by default those in GENICAM_GENTL64_PATH.",
+    ),
+]
 
 
 def print_json(result: Mapping[str, Any]) -> None:
@@ -59,10 +69,47 @@ def _text(value: Any) -> str:
     )
 
 
-def complete(run: "Run") -> "Progress":
-    """See a run through, with a status line if there is a terminal to show it on."""
+def complete(run: "Run", waiting: str | None = None) -> "Progress":
+    """See a run through, with a status line if there is a terminal to show it on.
+
+    A live run says what it is `waiting` for until its first frame, and announces each alarm.
+    """
+    announced: set[str] = set()
+
+    def announce(now: "Progress") -> None:
+        for alarm in now.alarms if waiting else ():
+            if alarm.kind not in announced:
+                announced.add(alarm.kind)
+                print(f"ALARM: {alarm.message}", file=sys.stderr)
+
+    with _status_line(run.progress().frames_expected, waiting or "starting") as show:
+
+        def watch(now: "Progress") -> None:
+            announce(now)
+            show(now)
+
+        if waiting and not sys.stderr.isatty():
+            print(waiting, file=sys.stderr)
+        try:
+            return run.complete(watch)
+        finally:
+            announce(run.progress())
+
+
+def _status_text(now: "Progress") -> str:
+    """Alarms come first, where a narrow terminal does not cut them off."""
+    kinds = ", ".join(alarm.kind for alarm in now.alarms)
+    parts = [f"{now.frames_received:,} frames", f"{now.frames_stored:,} stored"]
+    parts += [f"{now.frames_dropped:,} dropped"] * bool(now.frames_dropped)
+    parts += [f"{now.maps_skipped:,} without maps"] * bool(now.maps_skipped)
+    return f"ALARM ({kinds}) " * bool(kinds) + ", ".join([*parts, f"{now.fps:,.0f}/s"])
+
+
+@contextmanager
+def _status_line(total: int | None, at_first: str) -> Iterator[Callable[["Progress"], None]]:
     if not sys.stderr.isatty():
-        return run.complete()
+        yield lambda now: None
+        return
     from rich import progress
     from rich.console import Console
 
@@ -72,13 +119,11 @@ def complete(run: "Run") -> "Progress":
         progress.TimeRemainingColumn(),
     )
     with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("starting", total=run.progress().frames_expected)
+        task = bar.add_task(at_first, total=total)
 
         def show(now: "Progress") -> None:
-            losses = f", {now.frames_dropped:,} dropped" * bool(now.frames_dropped)
-            losses += f", {now.maps_skipped:,} without maps" * bool(now.maps_skipped)
-            counts = f"{now.frames_received:,} frames, {now.frames_stored:,} stored"
-            line = f"{counts}{losses}, {now.fps:,.0f}/s"
-            bar.update(task, completed=now.frames_processed, description=line)
+            line = _status_text(now) if now.frames_received else at_first
+            colour = "[bold red]" if now.alarms else ""
+            bar.update(task, completed=now.frames_processed, description=colour + line)
 
-        return run.complete(show)
+        yield show

@@ -1,0 +1,166 @@
+import math
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rtproc.cli.common import (
+    BackendName,
+    BackendOption,
+    JsonOption,
+    OverwriteOption,
+    ProducerOption,
+    complete,
+    print_json,
+)
+from rtproc.errors import InputError, noting
+
+if TYPE_CHECKING:
+    from rtproc.rig import Rig
+    from rtproc.run.core import Run
+    from rtproc.run.trigger import Thresholds
+    from rtproc.sources.base import Source
+
+_PRE_TRIGGER = 50
+
+
+def record(
+    out: Annotated[Path, typer.Option(metavar="RUN.zarr", help="The run to write.")],
+    rig: Annotated[
+        Path | None, typer.Option(help="The rig file. The simulator has its own.")
+    ] = None,
+    producer: ProducerOption = None,
+    serial: Annotated[
+        str | None, typer.Option(help="The camera's serial number, in place of the rig's.")
+    ] = None,
+    simulator: Annotated[
+        bool, typer.Option("--simulator", help="Record the simulated droplet, not a camera.")
+    ] = False,
+    frames: Annotated[int | None, typer.Option(min=1, help="End after this many frames.")] = None,
+    seconds: Annotated[
+        float | None, typer.Option(help="End this long after the first stored frame.")
+    ] = None,
+    start_flux: Annotated[
+        str | None,
+        typer.Option(metavar="FLUX", help='Start when a pixel exceeds this, as "200 kW/m^2".'),
+    ] = None,
+    start_hotter: Annotated[
+        str | None,
+        typer.Option(metavar="TEMPERATURE", help='Start when a pixel is hotter, as "80 degC".'),
+    ] = None,
+    start_colder: Annotated[
+        str | None, typer.Option(metavar="TEMPERATURE", help="Start when a pixel is colder.")
+    ] = None,
+    pre_trigger: Annotated[
+        int | None,
+        typer.Option(min=0, help=f"Frames to keep from before that; by default {_PRE_TRIGGER}."),
+    ] = None,
+    backend: BackendOption = BackendName.auto,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Process a live camera into a run, until a limit or Ctrl-C."""
+    from rtproc.backends import choose_backend
+    from rtproc.rig import Rig
+    from rtproc.run.core import Run
+    from rtproc.run.trigger import Trigger
+    from rtproc.sources.camera import find_producers, open_camera
+    from rtproc.sources.gates import Limited, Triggered
+    from rtproc.store.destination import Destination
+
+    thresholds = _thresholds(start_flux, start_hotter, start_colder)
+    before = _PRE_TRIGGER if pre_trigger is None else pre_trigger
+    if pre_trigger is not None and not thresholds:
+        raise InputError("--pre-trigger needs --start-flux, --start-hotter or --start-colder")
+    if thresholds and frames and frames <= before:
+        raise InputError(
+            f"--frames {frames} would end the run before its trigger, since it counts the "
+            f"{before} frames of --pre-trigger"
+        )
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise InputError(f"--seconds must be above zero, not {seconds:g}")
+    if simulator and (producer or serial):
+        raise InputError("--simulator takes neither --producer nor --serial")
+
+    with ExitStack() as held:
+        with noting([]) as notes:
+            loaded, inputs = None, []
+            if rig is not None:
+                loaded = Rig.load(rig)
+                named = loaded._settings.file_names.items()
+                inputs = [rig, *(loaded._files.locate(key, name) for key, name in named)]
+            destination = Destination(out, overwrite, inputs)
+            chosen = choose_backend(backend.value)
+            if simulator:
+                source, loaded = _simulated(loaded)
+            elif loaded:
+                source = open_camera(loaded, find_producers(producer or []), serial)
+            else:
+                raise InputError("--rig is needed, except with --simulator")
+            held.enter_context(source)
+            if thresholds:
+                trigger = held.enter_context(closing(Trigger(thresholds, loaded, source, chosen)))
+                source = Triggered(source, trigger, before)
+            if frames or seconds:
+                source = Limited(source, frames, seconds)
+        run = Run(source, loaded, destination, chosen, notes=notes)
+        with _stopped_by_signals(run):
+            result = complete(run, f"waiting for the {'trigger' if thresholds else 'camera'}")
+
+    if as_json:
+        print_json({"store": str(out), "fields": run.fields, **result.model_dump()})
+    else:
+        print(
+            f"{out}: {result.state}, {result.frames_stored:,} frames of {result.width} x "
+            f"{result.height} ({', '.join(run.fields)}), {result.frames_dropped:,} dropped"
+        )
+
+
+def _thresholds(flux: str | None, hotter: str | None, colder: str | None) -> "Thresholds | None":
+    from rtproc.rig.units import to_celsius, to_si
+    from rtproc.run.trigger import Thresholds
+
+    def parse(flag: str, text: str | None, convert: Callable[[object], float]) -> float | None:
+        if text is None:
+            return None
+        value: object = text
+        with suppress(ValueError):  # A bare number is in SI, as in a rig.
+            value = float(text)
+        try:
+            return convert(value)
+        except ValueError as error:
+            raise InputError(f"{flag}: {error}") from None
+
+    thresholds = Thresholds(
+        parse("--start-flux", flux, lambda value: to_si(value, "W/m^2")),
+        parse("--start-hotter", hotter, to_celsius),
+        parse("--start-colder", colder, to_celsius),
+    )
+    return None if thresholds == Thresholds() else thresholds
+
+
+def _simulated(rig: "Rig | None") -> "tuple[Source, Rig]":
+    """The simulator takes its size and rate from the rig, as a camera does."""
+    from rtproc.rig import Rig
+    from rtproc.sources.simulator import Droplet, Simulator
+
+    sections = rig.to_dict() if rig else {}
+    wanted = sections.get("camera", {}) | sections.get("acquisition", {})
+    region = wanted.get("region", {"height": 256, "width": 320})
+    experiment = Droplet((region["height"], region["width"]), wanted.get("frame_rate", 1000))
+    return Simulator(experiment, None), rig or Rig.loads(experiment.rig)
+
+
+@contextmanager
+def _stopped_by_signals(run: "Run") -> Iterator[None]:
+    """However many come, none raises, so none can break into the storing of the last frames."""
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    earlier = [signal.signal(number, lambda *_: run.stop()) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, earlier, strict=True):
+            signal.signal(number, handler)
