@@ -268,9 +268,8 @@ class Run:
                 shutil.rmtree(self._store.path)
                 self._destination.restore()
                 return
-            self._destination.settle(
-                complete=state() == "finished" or (self._source.live and not self._error)
-            )
+            whole = state() == "finished" or (self._source.live and not self._error)
+            self._destination.settle(complete=whole and ring.stored > 0)
             for doubt in self._doubts():
                 warn(doubt)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rtproc.errors import InputError
+from rtproc.errors import InputError, warn
 from rtproc.sources.base import Source, Stamps
 
 _WATCHED_AT_ONCE = 16
@@ -26,12 +26,10 @@ class _Gate(Source):
         self._source.close()
 
     def _let_through(self, stamps: Stamps) -> Stamps:
-        """Only the gaps among the frames that pass count as losses."""
         self.details = self._source.details
         if len(stamps.times):
             self._first = self._first or stamps
             self._passed += len(stamps.times)
-            self.dropped = int(stamps.frame_ids[-1] - self._first.frame_ids[0]) + 1 - self._passed
         return stamps
 
 
@@ -53,7 +51,10 @@ class Limited(_Gate):
     def read(self, out: np.ndarray) -> Stamps | None:
         if self._ended or self._passed >= self._frames:
             return None
-        stamps = self._source.read(out[: int(min(len(out), self._frames - self._passed))])
+        try:
+            stamps = self._source.read(out[: int(min(len(out), self._frames - self._passed))])
+        finally:
+            self.dropped = self._source.dropped
         if stamps is None:
             return None
         if len(stamps.times):
@@ -62,6 +63,8 @@ class Limited(_Gate):
             stamps = _part(stamps, in_time)
         elif self._first:  # A camera that waits for an outside trigger may never send another.
             self._ended = time.perf_counter() > self._first.arrivals[0] + self._seconds + 1
+            if self._ended:
+                warn("the time was up while the camera was sending no frames")
         return self._let_through(stamps)
 
 
@@ -81,7 +84,7 @@ class Triggered(_Gate):
         self._fires, self._before = fires, before
         self._frames = np.empty((size, *source.shape), source.dtype)
         self._stamps = Stamps(np.empty(size), np.empty(size, np.int64), np.empty(size))
-        self._seen = 0
+        self._seen = self._lost_unrecorded = 0
         self._next: int | None = None
         """The next of the kept frames to give, once the trigger has fired."""
 
@@ -93,7 +96,10 @@ class Triggered(_Gate):
             self._next += len(slots)
             np.take(self._frames, slots, axis=0, out=out[: len(slots)], mode="clip")
             return self._let_through(_part(self._stamps, slots))
-        stamps = self._source.read(out)
+        try:
+            stamps = self._source.read(out)
+        finally:
+            self.dropped = self._source.dropped - self._lost_unrecorded
         return stamps and self._let_through(stamps)
 
     def _watch(self) -> Stamps | None:
@@ -111,5 +117,8 @@ class Triggered(_Gate):
             if (index := self._fires(frames[:count], stamps.times)) is not None:
                 self._next = max(self._seen + index - self._before, 0)
                 self._stamps.arrivals[:] = time.perf_counter()
+                span = stamps.frame_ids[-1] - self._stamps.frame_ids[self._next % self.burst] + 1
+                self.dropped = int(span) - (self._seen + count - self._next)
+                self._lost_unrecorded = self._source.dropped - self.dropped
             self._seen += count
         return _part(stamps, slice(0))

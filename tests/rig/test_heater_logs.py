@@ -13,7 +13,7 @@ def current(folder, text, times=(0, 0.25, 1), keys="", encoding="utf-8"):
     (folder / "log.csv").write_text(text, encoding)
     keys = f'current = {{ log = "log.csv"{keys} }}\nvoltage = 1\narea = 1'
     rig = make_rig(heater(keys), folder=folder)
-    return Heating(rig._settings.heater, Inputs(rig._files)).at(np.array(times, float))[:, 0]
+    return Heating(rig._settings.heater, Inputs(rig._files)).at(np.array(times, float), {})[:, 0]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

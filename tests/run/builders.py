@@ -77,7 +77,7 @@ class Camera(Source):
 
     def __init__(self, frames):
         self._frames, self.shape, self.dtype = frames, frames.shape[1:], frames.dtype
-        self._queue, self.closed = queue.Queue(), False
+        self._queue, self.closed, self._last = queue.Queue(), False, None
 
     def send(self, *events):
         """Frame numbers, then None to end or an exception to raise."""
@@ -93,7 +93,8 @@ class Camera(Source):
             return None
         if isinstance(number, Exception):
             raise number
-        out[0] = self._frames[number]
+        self.dropped += 0 if self._last is None else number - self._last - 1
+        out[0], self._last = self._frames[number], number
         ids = np.array([number])
         return Stamps(1000 + ids / self.frame_rate, ids, np.array([time.perf_counter()]))
 

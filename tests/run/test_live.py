@@ -199,3 +199,12 @@ def test_paced_playback_gives_each_frame_when_it_is_due(tmp_path, monkeypatch):
         while (stamps := source.read(np.empty_like(counts(4)))) is not None:
             arrivals += list(stamps.arrivals)
     assert_allclose(arrivals, 50 + times / 2, atol=1e-4)
+
+
+def test_a_trigger_counts_only_the_losses_in_what_it_records(path):
+    camera = Camera(counts(30))
+    camera.send(0, 5, 6, 8, 9, 13, None)
+    source = Triggered(camera, lambda frames, times: 0 if times[0] > 1000.085 else None, before=2)
+    status = Run(source, make_rig(NO_RATE), Destination(path), CPU).complete()
+    assert_array_equal(open_run(path).frame_id, [6, 8, 9, 13])
+    assert status.frames_dropped == 4
