@@ -12,6 +12,7 @@ export class ColourBar {
   #automatic = {};
   #locked = {};
   #shown = null;
+  #style = null;
 
   constructor(onChange) {
     $("lock").addEventListener("change", () => {
@@ -47,7 +48,10 @@ export class ColourBar {
       tick.style.bottom = `${position * 100}%`;
       return tick;
     });
-    paint($("bar"), 1, 256, { ...style, values: RAMP, range: [0, 256], grey: MID_GREY, greyRange: [0, 1] });
+    if (style.colours !== this.#style?.colours || style.opacity !== this.#style.opacity) {
+      paint($("bar"), 1, 256, { ...style, values: RAMP, range: [0, 256], grey: MID_GREY, greyRange: [0, 1] });
+    }
+    this.#style = style;
     return scale.range;
   }
 

@@ -4,7 +4,7 @@
 import { $, setText } from "./dom.js";
 
 const KEPT = 450;
-const REDRAW_MS = 700;
+const REDRAW_MS = 1000;
 const KEYS = ["time", "heat_flux", "temperature", "coverage"];
 
 export class LiveSeries {

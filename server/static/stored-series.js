@@ -4,7 +4,7 @@ import { post, runPath } from "./api.js";
 import { $, setText } from "./dom.js";
 import { count } from "./units.js";
 
-const MAX_POINTS = 1000;
+const MAX_POINTS = 5000;
 
 export class StoredSeries {
   #status;
@@ -72,7 +72,7 @@ export class StoredSeries {
     }));
     this.#shown = { index, time };
     await this.#chart.draw(lines, { live: false, zoom });
-    const detail = time.length < stop - start ? `${count(time.length)} of ${count(stop - start)} frames` : "Every frame";
-    return `${detail}. Click to go to one, drag to zoom, double-click to reset.`;
+    const some = `${count(time.length)} of ${count(stop - start)} frames, so brief peaks can be missed`;
+    return `${time.length < stop - start ? some : "Every frame"}. Click to seek, drag to zoom, double-click to reset.`;
   }
 }

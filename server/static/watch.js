@@ -68,17 +68,19 @@ export class Watch {
   #show(frame) {
     this.#frameAt = performance.now();
     this.#parts.view.show(frame);
-    this.#onChange();
+    if ($("veil").textContent) this.#onChange();
   }
 
   #follow() {
     let newest = null;
     stream(this.status.id, this.#closing.signal, {
       onStatus: (status) => {
+        // The figures can wait for the page's own timer. Nobody reads them 15 times a second.
+        const news = this.lost || status.state !== this.status.state || status.alarms.length !== this.status.alarms.length;
         [this.status, this.lost] = [status, false];
         if (!isActive(status)) this.#browse();
         else if (status.state === "running") this.#loadRig();
-        this.#onChange();
+        if (news) this.#onChange();
       },
       onFrame: (frame) => {
         // A new connection starts with the newest frame, however old that is.
