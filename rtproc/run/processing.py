@@ -14,6 +14,8 @@ from rtproc.run.ring import Ring
 
 _FLUX_COLUMNS = slice(Statistic.FLUX_MIN, None)
 _TEMPERATURE_COLUMNS = slice(Statistic.FLUX_MIN)
+_GLIMPSE = 3
+"""Frames that are still processed now and then under overload, for the viewers and the alarms."""
 
 
 class Processing:
@@ -41,11 +43,12 @@ class Processing:
         ring, engine = self._ring, self._engine
         while ring.writing:
             if not self._under_way:
-                ring.wait(lambda: ring.received > self._submitted or not ring.receiving)
+                ring.wait(self._has_work)
             ended, waiting = not ring.receiving, ring.received - self._submitted
-            behind = self._live and not ended and waiting > ring.capacity // 2
+            behind = self._overloaded() and waiting > _GLIMPSE
             if behind and not self._under_way:
-                self._skip(ring.received - 1)
+                self._skip(ring.received - _GLIMPSE)
+                self._submit(_GLIMPSE)
             elif waiting and not behind and len(self._under_way) < engine.depth:
                 self._submit(waiting)
             elif self._under_way:
@@ -67,6 +70,17 @@ class Processing:
         ring.wait(lambda: not ring.receiving)
         self._mark_skipped(ring.processed, ring.received)
         ring.advance(processed=ring.received)
+
+    def _overloaded(self) -> bool:
+        """Too far behind a camera, or so near to losing raw frames that storing needs the cores."""
+        ring = self._ring
+        late, unwritten = ring.received - self._submitted, ring.received - ring.written
+        return self._live and ring.receiving and max(late / 0.5, unwritten / 0.7) > ring.capacity
+
+    def _has_work(self) -> bool:
+        ring = self._ring
+        enough = ring.capacity // 16 if self._overloaded() else 0
+        return ring.received > self._submitted + enough or not ring.receiving
 
     def _submit(self, waiting: int) -> None:
         ring, lag, start = self._ring, self._engine.lag, self._submitted
@@ -104,7 +118,7 @@ class Processing:
         ring.advance(processed=processed)
 
     def _skip(self, resume: int) -> None:
-        """Too far behind a camera: leave out the backlog. The next frame only primes the engine."""
+        """Leave out the backlog. The next frame only primes the engine."""
         self._mark_skipped(self._ring.processed, resume + 1)
         self._submitted = resume
         self._ring.advance(processed=resume - self._engine.lag)

@@ -18,7 +18,9 @@ from rtproc.store.writer import StoreWriter
 _PATIENCE = 0.5
 """Seconds that frames may wait in memory for their slab to fill."""
 _COMMIT_INTERVAL = 0.25
-_HURRY_AT, _SHED_AT = 0.1, 0.5
+_MOST_JOBS = 3
+"""No slab is begun while more than this many fields of slabs are under way."""
+_HURRY_AT, _SHED_AT = 0.1, 0.4
 """Shares of the ring."""
 
 
@@ -37,11 +39,11 @@ class Storing:
         self._under_way: deque[tuple[int, np.ndarray, list[Future[None]]]] = deque()
 
     def write(self, store: StoreWriter) -> None:
-        """Two slabs are under way at once, so that one is compressed while the other is written."""
+        """Slabs overlap, so that one is compressed while another is written."""
         ring = self._ring
         priority = _give_way if self._live else None
         with (
-            ThreadPoolExecutor(2, "rtproc-raw") as raw,
+            ThreadPoolExecutor(4, "rtproc-raw") as raw,
             ThreadPoolExecutor(4, "rtproc-maps", priority) as derived,
         ):
             pools = {name: raw if name == "raw" else derived for name in self._fields}
@@ -49,7 +51,7 @@ class Storing:
                 start = self._begun - self._begun % ring.slab
                 # A slab that is written again must not overtake its earlier part.
                 can_overlap = start == self._begun and ring.processed >= start + ring.slab
-                if len(self._under_way) > can_overlap:
+                if self._under_way and not (can_overlap and self._jobs() <= _MOST_JOBS):
                     self._end_slab(store)
                     continue
                 self._await_slab(start)
@@ -63,6 +65,9 @@ class Storing:
             if (written := ring.written) > ring.stored:
                 store.commit(written, attributes(written))
                 ring.advance(stored=written)
+
+    def _jobs(self) -> int:
+        return sum(max(len(jobs), 1) for _, _, jobs in self._under_way)
 
     def _await_slab(self, start: int) -> None:
         ring = self._ring

@@ -43,6 +43,7 @@ class StoreWriter:
         self._growing: dict[str, GrowingArray] = {}
         self._fixed: dict[str, dict[str, Any]] = {}
         self._unsynced: set[Path] = set()
+        self._waiting: dict[str, tuple[int, list[np.ndarray]]] = {}
         self._mutex = threading.Lock()
         self._committed, self._sync_failed = 0, False
         for name, dtype in maps.items():
@@ -81,6 +82,11 @@ class StoreWriter:
             self._add(f"inputs/{key}", values, tuple(f"{key}.{i}" for i in range(values.ndim)), {})
 
     def write(self, name: str, start: int, values: np.ndarray) -> None:
+        """Series must come in order. They are small, and wait in memory for the next commit."""
+        if name not in MAPS:
+            with self._mutex:
+                self._waiting.setdefault(name, (start, []))[1].append(np.array(values))
+            return
         touched = self._growing[name].write(start, values)
         with self._mutex:
             self._unsynced.update(touched)
@@ -95,7 +101,10 @@ class StoreWriter:
         """Make the first `length` frames visible, once they are on the disk."""
         with self._mutex:
             unsynced, self._unsynced = self._unsynced, set()
+            waiting, self._waiting = self._waiting, {}
         try:
+            for name, (start, parts) in waiting.items():
+                unsynced.update(self._growing[name].write(start, np.concatenate(parts)))
             for path in [*unsynced, *{path.parent for path in unsynced}]:
                 sync(path)
         except OSError:
@@ -128,6 +137,7 @@ class StoreWriter:
             (self.path / _RESERVE).unlink(missing_ok=True)
             if length == self._committed:
                 self._unsynced.clear()
+                self._waiting.clear()
             self.commit(length, attributes)
             for array in self._growing.values():
                 sync(array.folder / "zarr.json")
