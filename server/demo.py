@@ -27,7 +27,7 @@ def show(out: Path, overwrite: bool, port: int, backend: str, browser: bool) -> 
     except InputError:
         listener = listen("127.0.0.1", 0)
     with listener:
-        runs = prepare(destination.path.parent, backend)
+        runs = prepare("--out", destination.path.parent, backend)
         frames = min(_RATE * _SECONDS, int(runs.data.free_bytes() * _DISK_SHARE / _FRAME_BYTES))
         if frames < _RATE:
             raise InputError(f"--out: the disk of {out} is too full for the demo")

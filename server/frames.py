@@ -46,7 +46,7 @@ class Stored:
     """What a run had committed when this was made."""
 
     def __init__(self, path: Path, limits: Limits) -> None:
-        self._path, self._limits = path, limits
+        self._path = path
         with self._reading():
             self._group = cast(Any, zarr.open_group(path, mode="r"))
             self.maps = {name: self._group[name] for name in MAPS if name in self._group}
@@ -77,11 +77,15 @@ class Stored:
         return Frame(index, time, maps, _statistics(tallies + extremes))
 
     def series(
-        self, regions: Sequence[Region], pixel_size: tuple[float, float] | None, span: Span
+        self,
+        regions: Sequence[Region],
+        pixel_size: tuple[float, float] | None,
+        span: Span,
+        budget: int,
     ) -> Series:
         series = RegionSeries(self.maps, self._shape, regions, pixel_size)
         frames = range(self.count)[span.start : span.stop]
-        frames = series.sample(frames, span.max_points, self._limits.series_pixels)
+        frames = series.sample(frames, span.max_points, budget)
         with self._reading():
             totals = series.totals(frames)
             times = self._group["time"][frames.start : frames.stop : frames.step]

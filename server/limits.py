@@ -13,4 +13,5 @@ class Limits(BaseModel):
     live_pixels: int = Field(default=640 * 512, description="In a map sent to a viewer.")
     recordings: int = Field(default=1000, description="In the list of recordings.")
     regions: int = Field(default=64, description="In a rig, or in a request for series.")
-    series_pixels: int = Field(default=1 << 29, description="Read and summed for one series.")
+    series_pixels: int = Field(default=1 << 28, description="Read and summed for one series.")
+    busy_series_pixels: int = Field(default=1 << 26, description="The same, beside a run.")

@@ -53,18 +53,16 @@ def get_rig(id: str, runs: AllRuns) -> RunRig:
 @router.get("/{id}/regions", dependencies=[in_turn("series")])
 def get_regions(id: str, span: Annotated[Span, Query()], runs: AllRuns) -> Series:
     """Time series of the rig's regions, over the frames stored so far."""
-    settings = runs.settings(id)
-    rigs.check_region_count(settings.regions, runs.limits.regions)
-    return runs.stored(id).series(settings.regions, settings.camera.pixel_size, span)
+    regions = runs.settings(id).regions
+    rigs.check_region_count(regions, runs.limits.regions)
+    return runs.series(id, regions, span)
 
 
 @router.post("/{id}/series", dependencies=[in_turn("series")])
 def get_series(id: str, request: AskSeries, runs: AllRuns) -> Series:
     """Time series of any regions, over the frames stored so far."""
-    pixel_size = runs.settings(id).camera.pixel_size
     rigs.check_region_count(request.regions, runs.limits.regions)
-    regions = validate({"regions": request.regions}).regions
-    return runs.stored(id).series(regions, pixel_size, request)
+    return runs.series(id, validate({"regions": request.regions}).regions, request)
 
 
 @router.get(

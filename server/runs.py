@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from rtproc.backends import Backend
 from rtproc.errors import InputError, noting
 from rtproc.rig.model import Settings, validate
+from rtproc.rig.regions import Region
 from rtproc.run.core import Run
 from rtproc.store.destination import Destination
 from rtproc.store.reader import read_attributes
@@ -20,7 +21,7 @@ from server.errors import Conflict, NotFound
 from server.folder import SUFFIX, DataFolder
 from server.frames import Frame, Stored, from_memory
 from server.limits import Limits
-from server.models import SourceKind, StartRun, Status
+from server.models import Series, SourceKind, Span, StartRun, Status
 from server.sources import open_source
 
 _FAILURES_KEPT = 100
@@ -127,6 +128,12 @@ class Runs:
     def stored(self, run_id: str) -> Stored:
         self.data.store(run_id)
         return Stored(self.data.locate("id", run_id + SUFFIX), self.limits)
+
+    def series(self, run_id: str, regions: Sequence[Region], span: Span) -> Series:
+        """Coarser while any run is under way, since reading takes the cores that it needs."""
+        limits, pixel_size = self.limits, self.settings(run_id).camera.pixel_size
+        budget = limits.busy_series_pixels if self._under_way() else limits.series_pixels
+        return self.stored(run_id).series(regions, pixel_size, span, budget)
 
     def frame(self, run_id: str, index: int | None, fields: Sequence[str]) -> Frame:
         """With no index, the newest."""

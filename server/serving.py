@@ -65,7 +65,7 @@ class Server(uvicorn.Server):
 
 def serve(folder: Path, port: int, backend: str, access: Access, producers: Sequence[Path]) -> None:
     with listen(access.host, port) as listener:
-        runs = prepare(folder, backend, producers)
+        runs = prepare("--data", folder, backend, producers)
         print(f"Serving {folder} at {address(listener)}", flush=True)
         if access.token:
             print("To sign a browser in, add ?token= and the token to that address.", flush=True)
@@ -91,12 +91,14 @@ def address(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
 
 
-def prepare(folder: Path, backend: str, producers: Sequence[Path] = ()) -> Runs:
+def prepare(option: str, folder: Path, backend: str, producers: Sequence[Path] = ()) -> Runs:
     chosen = choose_backend(backend)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"{folder} cannot be used as the data folder: {error.strerror}") from None
+        raise InputError(
+            f"{option}: {folder} cannot be used as a folder: {error.strerror}"
+        ) from None
     print("Preparing the kernels. The first time, this can take a minute.", file=sys.stderr)
     _compile(chosen)
     return Runs(folder, chosen, producers)

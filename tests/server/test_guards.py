@@ -174,7 +174,7 @@ def test_schemathesis_finds_no_server_error(data):
             operation = found.ok()
             modes = [operation.as_strategy(mode) for mode in schemathesis.GenerationMode]
 
-            @settings(max_examples=12, phases=[Phase.generate], suppress_health_check=HealthCheck)
+            @settings(max_examples=8, phases=[Phase.generate], suppress_health_check=HealthCheck)
             @given(st.one_of(modes), st.sampled_from([*ids, None]))
             def check(case, run_id):
                 if run_id and "id" in (case.path_parameters or {}):

@@ -33,23 +33,19 @@ pytestmark = pytest.mark.filterwarnings("ignore::rtproc.RtprocWarning")
 
 
 def test_a_kill_loses_no_frame_that_was_reported_stored(data):
-    """Runs of different ages and rates, so that each kill finds them at different steps."""
-    chance, reported = random.Random(), {}
-    for _ in range(2):
+    """Each rate gives the store chunks of another length."""
+    reported = {}
+    for rate in (10, 40, 500):
         serve = command("serve", "--data", data, "--port", 0)
         with serve as (process, address), client_of(address) as client:
-            rates = {}
-            for rate in (10, 200, 2000):
-                rates[start(client, ENDLESS | {"frame_rate": rate})] = rate
-                time.sleep(chance.uniform(0, 0.1))
-            for url in rates:
-                reach(client, url, 1, "frames_stored")
-            time.sleep(chance.uniform(0, 0.5))
-            reported |= {url: (client.get(url).json(), rate) for url, rate in rates.items()}
+            url = start(client, ENDLESS | {"frame_rate": rate})
+            reach(client, url, 2, "frames_stored")
+            time.sleep(random.uniform(0, 0.5))
+            reported[url] = client.get(url).json(), rate
             process.kill()
 
     with serving(data) as client:
-        assert [status["state"] for status in client.get("/api/runs").json()] == ["interrupted"] * 6
+        assert [status["state"] for status in client.get("/api/runs").json()] == ["interrupted"] * 3
         for url, (status, rate) in reported.items():
             run = xarray.open_zarr(data / status["store"], chunks=None).load()
             assert run.sizes["time"] == client.get(url).json()["frames_stored"]

@@ -8,7 +8,7 @@ from rtproc.analysis import regions
 from rtproc.analysis.regions import RegionSeries
 from rtproc.rig.regions import Region
 from tests.run.builders import RIG, counts, save
-from tests.server.service import ENDLESS, FILE, ended, reach, start
+from tests.server.service import ENDLESS, FILE, ended, reach, serving, start
 
 pytestmark = pytest.mark.filterwarnings("ignore::rtproc.RtprocWarning")
 
@@ -61,6 +61,15 @@ def test_series_of_a_run_under_way(client):
     client.post(f"{url}/stop")
     assert len(early["time"]) == stored
     assert early == client.get(f"{url}/regions", params={"stop": stored}).json()
+
+
+def test_series_are_coarser_beside_a_run(data):
+    with serving(data, busy_series_pixels=1) as client:
+        ended(client, url := start(client, FILE, RIG + BOX_RIG))
+        other = start(client, ENDLESS)
+        assert client.get(f"{url}/regions").json()["index"] == [0]
+        client.post(f"{other}/stop")
+        assert client.get(f"{url}/regions").json()["index"] == list(range(40))
 
 
 class Counting:
