@@ -14,7 +14,9 @@ PAD = 64
 """No filter reaches further than this."""
 
 # The columns of a frame's `steps` and `statistics`.
-PER_SECOND, BLEND, HEATER, TIMES_OHM, PER_OHM = range(5)
+PER_SECOND, BLEND, HEATER, TIMES_OHM, PER_OHM, FRAME_GAIN, DRIFT, LAMP, SMOOTHING, FIRST_MODE = (
+    range(10)
+)
 INVALID, SATURATED, TEMPERATURE_MIN, TEMPERATURE_MAX, FLUX_MIN, FLUX_MAX = range(6)
 
 
@@ -60,13 +62,17 @@ class Rows(NamedTuple):
     """(4, LANES): running minima and maxima, from `TEMPERATURE_MIN` on."""
 
 
-def padded(shape: tuple[int, ...], dtype: Any = np.float32, fill: float = np.nan) -> np.ndarray:
-    """An array of working rows for frames of width `shape[-1]`, aligned to cache lines."""
-    shape = (*shape[:-1], 2 * PAD + -(-shape[-1] // LANES) * LANES)
+def aligned(shape: tuple[int, ...], dtype: Any = np.float32) -> np.ndarray:
+    """Uninitialised, and starting on a cache line."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     memory = np.empty(size + 64, np.uint8)
     start = -memory.ctypes.data % 64
-    rows = memory[start : start + size].view(dtype).reshape(shape)
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def padded(shape: tuple[int, ...], dtype: Any = np.float32, fill: float = np.nan) -> np.ndarray:
+    """An array of working rows for frames of width `shape[-1]`."""
+    rows = aligned((*shape[:-1], 2 * PAD + -(-shape[-1] // LANES) * LANES), dtype)
     rows[...] = fill
     return rows
 

@@ -100,6 +100,7 @@ def _operator(symbol: Any, emit: Callable[..., Any], result: Any = None) -> None
 _operator(operator.add, lambda code, a, b: code.fadd(a, b) if _is_float(a) else code.add(a, b))
 _operator(operator.sub, lambda code, a, b: code.fsub(a, b))
 _operator(operator.mul, lambda code, a, b: code.fmul(a, b))
+_operator(operator.truediv, lambda code, a, b: code.fdiv(a, b))
 _operator(operator.and_, lambda code, a, b: code.and_(a, b))
 _operator(operator.rshift, lambda code, a, b: code.lshr(a, b))
 _operator(operator.ge, lambda code, a, b: compare(code, ">=", a, b), _FLAGS)
@@ -176,7 +177,7 @@ def _address(context: Any, builder: Any, row: Any, values: Any) -> Any:
 
 @intrinsic
 def load(typing: Any, row: Any, x: Any) -> Any:
-    """`row[x : x + LANES]` of a contiguous array, unchecked."""
+    """`row.flat[x : x + LANES]` of a contiguous array, unchecked."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, row, values), align=1)

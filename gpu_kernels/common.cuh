@@ -8,7 +8,8 @@ constexpr int BLOCK_X = 32, BLOCK_Y = 8;
 constexpr int THREADS = BLOCK_X * BLOCK_Y;
 
 // The columns of a frame's `steps` and `statistics`.
-enum { PER_SECOND, BLEND, HEATER, TIMES_OHM, PER_OHM, STEP_COLUMNS };
+enum { PER_SECOND, BLEND, HEATER, TIMES_OHM, PER_OHM };
+enum { FRAME_GAIN = PER_OHM + 1, DRIFT, LAMP, SMOOTHING, FIRST_MODE };
 enum { INVALID, SATURATED, TEMPERATURE_MIN, TEMPERATURE_MAX, FLUX_MIN, FLUX_MAX, STATISTICS };
 
 __device__ inline float not_a_number() { return __int_as_float(0x7fc00000); }
@@ -16,6 +17,7 @@ __device__ inline float infinity() { return __int_as_float(0x7f800000); }
 __device__ inline bool is_number(float value) { return value == value; }
 __device__ inline int clamp(int value, int low, int high) { return min(max(value, low), high); }
 __device__ inline int thread_rank() { return threadIdx.y * BLOCK_X + threadIdx.x; }
+__device__ inline long long pixel_of_thread() { return 1LL * blockIdx.x * THREADS + thread_rank(); }
 
 // Interpolate in a table with 256 nodes to each power of two: float32's own leading bits.
 __device__ inline float octave_table(const float *__restrict__ table, float x) {
@@ -23,6 +25,18 @@ __device__ inline float octave_table(const float *__restrict__ table, float x) {
   const float below = table[node], share = (bits & 0x7fff) * (1.0f / 0x8000);
   return fmaf(share, table[node + 1] - below, below);
 }
+
+// For any counts: an octave table or, without one, a line.
+struct Evaluate {
+  const float *table;
+  float origin, low, high, scale, offset;
+
+  __device__ float operator()(float counts) const {
+    if (!(counts >= low && counts <= high))
+      return not_a_number();
+    return table ? octave_table(table, counts - origin) : fmaf(counts, scale, offset);
+  }
+};
 
 // A piecewise-linear function: a constant, then (start, end, slope) for each segment.
 __device__ inline float ramps(const float *__restrict__ knots, int size, float x) {
@@ -89,4 +103,9 @@ __device__ inline void report(int tally, int *count) {
   tally = block_reduce(tally, Sum());
   if (thread_rank() == 0 && tally)
     atomicAdd(count, tally);
+}
+
+__device__ inline void report_temperature(int invalid, Extremes extremes, int *statistics) {
+  report(invalid, statistics + INVALID);
+  report(extremes, statistics + TEMPERATURE_MIN);
 }

@@ -10,7 +10,7 @@ constexpr float ZERO_CELSIUS = 273.15f;
 extern "C" __global__ void joule_heating(const float *__restrict__ temperature,
                                          const unsigned char *__restrict__ mean_over, int pixels,
                                          const float *__restrict__ resistance, int resistance_size,
-                                         float *steps) {
+                                         float *steps, int step_columns) {
   temperature += static_cast<long long>(blockIdx.x) * pixels;
   float total = 0.0f, lost = 0.0f; // Kahan's compensated sum.
   int number = 0;
@@ -24,7 +24,7 @@ extern "C" __global__ void joule_heating(const float *__restrict__ temperature,
   total = block_reduce(total, Sum());
   number = block_reduce(number, Sum());
   if (thread_rank() == 0) {
-    float *step = steps + blockIdx.x * STEP_COLUMNS;
+    float *step = steps + blockIdx.x * step_columns;
     const float ohms = number ? ramps(resistance, resistance_size, total / number) : not_a_number();
     step[HEATER] += step[TIMES_OHM] * ohms + step[PER_OHM] / ohms;
   }
@@ -35,8 +35,8 @@ extern "C" __global__ void joule_heating(const float *__restrict__ temperature,
 // `history` holds each pixel's last temperature and, if `centred`, its last rate of change and the
 // last sum of its other terms. A centred frame yields the flux of the frame before it.
 extern "C" __global__ void foil_flux(const float *__restrict__ temperature, int width, int height,
-                                     int count, const float *__restrict__ steps, int centred,
-                                     float weight_x, float weight_y,
+                                     int count, const float *__restrict__ steps, int step_columns,
+                                     int centred, float weight_x, float weight_y,
                                      const float *__restrict__ conductance, int conductance_size,
                                      const float *__restrict__ capacity, int capacity_size,
                                      const float *__restrict__ loss, float *__restrict__ history,
@@ -72,7 +72,7 @@ extern "C" __global__ void foil_flux(const float *__restrict__ temperature, int 
     }
     __syncthreads();
 
-    const float *step = steps + frame * STEP_COLUMNS;
+    const float *step = steps + frame * step_columns;
     Extremes extremes;
 #pragma unroll
     for (int r = 0; r < ROWS_PER_THREAD; ++r) {

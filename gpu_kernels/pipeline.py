@@ -12,13 +12,12 @@ from typing import Any
 import cupy
 import numpy as np
 
+from gpu_kernels.chain import Chain
 from gpu_kernels.loss import silence_destructors
 from gpu_kernels.memory import Mirror
-from gpu_kernels.stages import FoilStage, TemperatureStage
 
 _SLOTS = 3
 _SLOT_FRAMES, _SLOT_PIXELS = 16, 1 << 24
-_STEP_COLUMNS = 5
 
 _INFINITY = 0x7F800000
 _NO_STATISTICS = np.array([0, 0, *[_INFINITY, ~_INFINITY] * 2], np.int32)
@@ -29,8 +28,8 @@ class _Slot:
     def __init__(self, plan: Any, frames: int) -> None:
         shape = (frames, *plan.shape)
         self.frames, self.temperature = Mirror(shape, plan.dtype), Mirror(shape, np.float32)
-        self.flux = Mirror(shape if plan.foil else (1,), np.float32)
-        self.steps = Mirror((frames, _STEP_COLUMNS), np.float32)
+        self.flux = Mirror(shape if plan.foil or plan.layers else (1,), np.float32)
+        self.steps = Mirror((frames, plan.step_columns), np.float32)
         self.tallies = Mirror((frames, _NO_STATISTICS.size), np.int32)
         self.raw_tallies = np.empty(self.tallies.device.shape, np.int32)
         # The waiting host thread sleeps, and leaves its core to the compressor.
@@ -60,7 +59,7 @@ class GpuPipeline:
                 cupy.cuda.Stream(non_blocking=True) for _ in range(3)
             )
             undo.callback(self.close)
-            self._stages: tuple[Any, Any] = (TemperatureStage(plan), plan.foil and FoilStage(plan))
+            self._chain: Any = Chain(plan, self._capacity)
             self._free.extend(_Slot(plan, self._capacity) for _ in range(_SLOTS))
             undo.pop_all()
         self._sent = 0
@@ -100,7 +99,7 @@ class GpuPipeline:
                 stream.synchronize()
             except RuntimeError:
                 silence_destructors()
-        self._stages = (None, None)
+        self._chain = None
         self._free.clear()
         self._busy.clear()
         with suppress(RuntimeError):
@@ -122,18 +121,15 @@ class GpuPipeline:
         slot.uploaded.record(self._upload)
 
         self._compute.wait_event(slot.uploaded)
-        calibrate, wall = self._stages
-        on_device, tallies = slot.temperature.device, slot.tallies.device
+        mirrors = (slot.frames, slot.steps, slot.temperature, slot.flux, slot.tallies)
         with self._compute:
-            calibrate.launch(count, slot.frames.device, on_device, tallies)
-            if wall:
-                wall.launch(count, on_device, slot.steps.device, slot.flux.device, tallies)
+            self._chain.launch(count, *(mirror.device for mirror in mirrors))
         slot.computed.record(self._compute)
 
         self._download.wait_event(slot.computed)
         if temperature is not None:
             slot.temperature.download(temperature, self._download)
-        if wall and heat_flux is not None:
+        if heat_flux is not None:
             slot.flux.download(heat_flux, self._download)
         slot.tallies.download(slot.raw_tallies[:count], self._download)
         slot.downloaded.record(self._download)

@@ -1,4 +1,4 @@
-"""The launches that take a batch from counts to maps, and what they keep on the device."""
+"""The stages that work in tiles or on whole frames, and what they keep on the device."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from gpu_kernels.launcher import kernels
 from gpu_kernels.memory import constant
+from gpu_kernels.pixel_stages import curve_arguments
 
 _TILES = ((64, 32), (32, 32), (32, 16), (32, 8), (16, 8), (8, 8))
 """Width and height. The first that fits with its halo wastes least on it."""
@@ -30,22 +31,23 @@ class TemperatureStage:
 
         tile = next(tile for tile in _TILES if shared_bytes(tile) <= _SHARED_BYTES)
         self._grid, self._shared_bytes = _grid(plan.shape, tile), shared_bytes(tile)
-        self._kernel = kernels("temperature.cu")[f"temperature_from_{plan.dtype.name}"]
+        whole = plan.dtype == np.uint16 and not plan.signal
+        self._kernel = kernels("temperature.cu")[
+            f"temperature_from_{'uint16' if whole else 'float32'}"
+        ]
         self._constants = {
             "width": width,
             "height": height,
             "tile_width": tile[0],
             "tile_height": tile[1],
             "median": plan.median,
-            "table": constant(curve.table),
+            "is_final": int(not (plan.smoothing or plan.layers)),
             "saturation": curve.saturation,
             "background": constant(plan.background),
             "taps": constant(plan.taps),
             "radius": radius,
         }
-        if plan.dtype == np.float32:
-            names = ("origin", "low", "high", "scale", "offset")
-            self._constants |= {name: getattr(curve, name) for name in names}
+        self._constants |= {"table": constant(curve.table)} if whole else curve_arguments(curve)
 
     def launch(self, count: int, frames: Any, temperature: Any, statistics: Any) -> None:
         batch = {"frames": frames, "temperature": temperature, "statistics": statistics}
@@ -56,10 +58,11 @@ class FoilStage:
     def __init__(self, plan: Any) -> None:
         (height, width), foil = plan.shape, plan.foil
         self._grid = _grid(plan.shape, _FOIL_TILE)
-        self._kernels = kernels("foil.cu")
+        self._kernel = kernels("foil.cu")["foil_flux"]
         self._constants = {
             "width": width,
             "height": height,
+            "step_columns": plan.step_columns,
             "centred": int(foil.centred),
             "weight_x": foil.weight_x,
             "weight_y": foil.weight_y,
@@ -70,16 +73,22 @@ class FoilStage:
             "loss": constant(foil.loss),
             "history": constant(np.full((3 if foil.centred else 1, height, width), np.nan)),
         }
-        self._joule = foil.resistance is not None and {
-            "mean_over": constant(foil.mean_over, np.uint8),
-            "pixels": width * height,
-            "resistance": constant(foil.resistance),
-            "resistance_size": foil.resistance.size,
-        }
 
     def launch(self, count: int, temperature: Any, steps: Any, flux: Any, statistics: Any) -> None:
-        batch = {"temperature": temperature, "steps": steps}
-        if self._joule:
-            self._kernels["joule_heating"].launch((count,), **self._joule, **batch)
-        batch |= {"count": count, "flux": flux, "statistics": statistics}
-        self._kernels["foil_flux"].launch(self._grid, **self._constants, **batch)
+        batch = {"temperature": temperature, "steps": steps, "flux": flux, "statistics": statistics}
+        self._kernel.launch(self._grid, count=count, **self._constants, **batch)
+
+
+class JouleStage:
+    def __init__(self, plan: Any) -> None:
+        self._kernel = kernels("foil.cu")["joule_heating"]
+        self._constants = {
+            "mean_over": constant(plan.joule.mean_over, np.uint8),
+            "pixels": plan.joule.mean_over.size,
+            "resistance": constant(plan.joule.resistance),
+            "resistance_size": plan.joule.resistance.size,
+            "step_columns": plan.step_columns,
+        }
+
+    def launch(self, count: int, temperature: Any, steps: Any) -> None:
+        self._kernel.launch((count,), **self._constants, temperature=temperature, steps=steps)

@@ -58,24 +58,13 @@ struct LookUp {
   __device__ float operator()(float counts) const { return table[static_cast<int>(counts)]; }
 };
 
-// For any counts: an octave table or, without one, a line.
-struct Evaluate {
-  const float *table;
-  float origin, low, high, scale, offset;
-
-  __device__ float operator()(float counts) const {
-    if (!(counts >= low && counts <= high))
-      return not_a_number();
-    return table ? octave_table(table, counts - origin) : fmaf(counts, scale, offset);
-  }
-};
-
 template <class Count, class Curve>
 __device__ inline void make_temperature(const Count *__restrict__ frames, int width, int height,
                                         int tile_width, int tile_height, int median, Curve curve,
                                         float saturation, const float *__restrict__ background,
                                         const float *__restrict__ taps, int radius,
-                                        float *__restrict__ temperature, int *statistics) {
+                                        float *__restrict__ temperature, int is_final,
+                                        int *statistics) {
   const int left = blockIdx.x * tile_width, top = blockIdx.y * tile_height;
   const int columns = min(tile_width, width - left), rows = min(tile_height, height - top);
   const long long pixels = static_cast<long long>(width) * height;
@@ -130,25 +119,25 @@ __device__ inline void make_temperature(const Count *__restrict__ frames, int wi
       invalid += !is_number(value);
       extremes.add(value);
     }
-  report(invalid, statistics + INVALID);
   report(saturated, statistics + SATURATED);
-  report(extremes, statistics + TEMPERATURE_MIN);
+  if (is_final) // Or else a later stage changes the temperature, and reports on it.
+    report_temperature(invalid, extremes, statistics);
 }
 
 extern "C" __global__ void temperature_from_uint16(
     const unsigned short *frames, int width, int height, int tile_width, int tile_height,
     int median, const float *table, float saturation, const float *background, const float *taps,
-    int radius, float *temperature, int *statistics) {
+    int radius, float *temperature, int is_final, int *statistics) {
   make_temperature(frames, width, height, tile_width, tile_height, median, LookUp{table},
-                   saturation, background, taps, radius, temperature, statistics);
+                   saturation, background, taps, radius, temperature, is_final, statistics);
 }
 
 extern "C" __global__ void temperature_from_float32(
     const float *frames, int width, int height, int tile_width, int tile_height, int median,
     const float *table, float origin, float low, float high, float scale, float offset,
     float saturation, const float *background, const float *taps, int radius, float *temperature,
-    int *statistics) {
+    int is_final, int *statistics) {
   make_temperature(frames, width, height, tile_width, tile_height, median,
                    Evaluate{table, origin, low, high, scale, offset}, saturation, background, taps,
-                   radius, temperature, statistics);
+                   radius, temperature, is_final, statistics);
 }

@@ -107,7 +107,7 @@ def untried_gpu_backend() -> Backend:
 def _passes_trial(backend: Backend) -> bool:
     frames = np.arange(12, dtype=np.uint16).reshape(1, 3, 4)
     curve = Curve(np.arange(0x10000, dtype=np.float32) / 2, saturation=10)
-    plan = Plan((3, 4), frames.dtype, 1, curve, None, np.ones(1, np.float32), None)
+    plan = Plan((3, 4), frames.dtype, curve)
     temperature = np.zeros(frames.shape, np.float32)
     statistics = np.zeros((1, len(Statistic)), np.float32)
     with closing(backend.pipeline(plan)) as pipeline:

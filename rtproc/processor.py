@@ -159,7 +159,7 @@ class Processor:
         frames, times = (
             batches[0] if len(batches) == 1 else map(np.concatenate, zip(*batches, strict=True))
         )
-        self._engine.start(frames)
+        self._engine.start(frames, times)
         self._waiting = None
         return frames, times
 

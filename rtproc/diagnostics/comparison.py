@@ -109,7 +109,7 @@ def _process(
     statistics = np.zeros((len(frames), len(Statistic)), np.float32)
     batches = [slice(*edges) for edges in pairwise(_BATCH_EDGES)]
     with closing(Engine(rig, _SHAPE, frames.dtype, backend)) as engine:
-        engine.start(frames)
+        engine.start(frames, times)
         for part in batches:
             flux = maps["heat_flux"][part] if "heat_flux" in maps else None
             temperature = maps["temperature"][part]

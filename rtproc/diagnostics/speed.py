@@ -41,7 +41,7 @@ class _Feeder:
         self._batches = self._sent = 0
         fill_frames(self._frames[0], rig)
         self._frames[1:] = self._frames[0]
-        engine.start(self._frames[0])
+        engine.start(self._frames[0], np.arange(len(self._frames[0])) * 1e-3)
 
     def warm_up(self) -> None:
         """Compile the kernels, and touch every buffer."""

@@ -1,43 +1,36 @@
 """The background image, and the correction that follows from it."""
 
-from collections.abc import Iterable, Iterator
+import itertools
+from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
 from rtproc.backends import Backend
-from rtproc.engine.calibration import kernel_dtype, make_curve
-from rtproc.engine.plan import Plan, Statistic, Step
+from rtproc.engine.images import one_by_one
+from rtproc.engine.optics import Optics
+from rtproc.engine.plan import Statistic
 from rtproc.errors import InputError, warn
 from rtproc.physics.filters import background_correction, fill_holes
+from rtproc.rig.inputs import Inputs
 from rtproc.rig.model import Settings
-from rtproc.sources.base import Recording
+from rtproc.sources.formats import open_recording
 
 _COLDEST_WEIGHTED = 5.0
 
 
-def plain_plan(settings: Settings, shape: tuple[int, int], dtype: np.dtype) -> Plan:
-    """Only the stages before the background correction."""
-    return Plan(
-        shape=shape,
-        dtype=kernel_dtype(dtype),
-        median=settings.filters.median or 1,
-        curve=make_curve(settings, dtype),
-        background=None,
-        taps=np.ones(1, np.float32),
-        foil=None,
-    )
-
-
-def mean_temperature(plan: Plan, backend: Backend, frames: Iterable[np.ndarray]) -> np.ndarray:
+def mean_temperature(
+    optics: Optics, backend: Backend, frames: Iterable[np.ndarray], times: Iterable[float]
+) -> np.ndarray:
     """Each pixel's mean over the frames in which it is valid."""
+    plan = optics.plan
     total, number = np.zeros(plan.shape), np.zeros(plan.shape)
     temperature = backend.host_array((1, *plan.shape), np.float32)
-    steps = np.zeros((1, len(Step)), np.float32)
     statistics = np.empty((1, len(Statistic)), np.float32)
     with closing(backend.pipeline(plan)) as pipeline:
-        for frame in frames:
+        for frame, time in zip(frames, times, strict=False):
+            steps = optics.steps(frame[None], np.array([time]))
             pipeline.submit(plan.convert(frame[None]), steps, temperature, None, statistics)
             pipeline.wait()
             valid = np.isfinite(temperature[0])
@@ -47,30 +40,13 @@ def mean_temperature(plan: Plan, backend: Backend, frames: Iterable[np.ndarray])
 
 
 def recorded_background(
-    path: Path, settings: Settings, shape: tuple[int, int], backend: Backend
+    path: Path, settings: Settings, inputs: Inputs, backend: Backend
 ) -> np.ndarray:
-    from rtproc.sources.formats import open_recording
-
     with open_recording(path) as recording:
-        plan = plain_plan(settings, recording.shape, recording.dtype)
-        count = min(settings.filters.background_frames or recording.count, recording.count)
-        check_shape(recording.shape, shape)
-        return mean_temperature(plan, backend, _one_by_one(recording, count))
-
-
-def check_shape(found: tuple[int, ...], shape: tuple[int, int]) -> None:
-    if found != shape:
-        raise InputError(
-            f"the image is {found[1]} wide and {found[0]} high, "
-            f"but the frames are {shape[1]} wide and {shape[0]} high"
-        )
-
-
-def _one_by_one(recording: Recording, count: int) -> Iterator[np.ndarray]:
-    frame = np.empty((1, *recording.shape), recording.dtype)
-    for index in range(count):
-        recording.read(index, frame)
-        yield frame[0]
+        optics = Optics(settings, recording.shape, recording.dtype, inputs)
+        optics.learn(next(one_by_one(recording, 1)))
+        frames = one_by_one(recording, settings.filters.background_frames or recording.count)
+        return mean_temperature(optics, backend, frames, itertools.repeat(0.0))
 
 
 def correction(settings: Settings, background: np.ndarray) -> np.ndarray:

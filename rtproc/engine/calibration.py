@@ -10,7 +10,12 @@ from rtproc.physics.constants import ZERO_CELSIUS
 from rtproc.physics.radiometry import OpticalPath, Planck, Response, air_transmission
 from rtproc.physics.tables import octave_table
 from rtproc.rig.model import Settings
-from rtproc.rig.optics import PlanckCalibration, Radiometry, TemperatureCalibration
+from rtproc.rig.optics import (
+    PlanckCalibration,
+    PolynomialCalibration,
+    Radiometry,
+    TemperatureCalibration,
+)
 from rtproc.rig.units import TEMPERATURE_SCALES
 
 _TOLERANCE = 0.005
@@ -44,13 +49,20 @@ def optical_path(response: Response, radiometry: Radiometry) -> OpticalPath:
     return OpticalPath(response, (surface, (half, air), window, (half, air)))
 
 
+def saturation_level(settings: Settings, dtype: np.dtype) -> float:
+    largest = float(np.iinfo(dtype).max) if dtype.kind in "ui" else _LARGEST
+    return (
+        largest if settings.camera.saturation is None else min(largest, settings.camera.saturation)
+    )
+
+
 def make_curve(settings: Settings, dtype: np.dtype) -> Curve:
     """The curve for frames that arrive as `dtype`, from resolved settings."""
     calibration = settings.calibration
-    assert calibration is not None
-    saturation = float(np.iinfo(dtype).max) if dtype.kind in "ui" else _LARGEST
-    if settings.camera.saturation is not None:
-        saturation = min(saturation, settings.camera.saturation)
+    assert isinstance(
+        calibration, TemperatureCalibration | PlanckCalibration | PolynomialCalibration
+    )
+    saturation = saturation_level(settings, dtype)
     limits = [calibration.count_range or (-_LARGEST, _LARGEST)]
 
     path = None

@@ -14,11 +14,10 @@ def flux_sign(settings: Settings) -> float:
     return 1.0 if settings.output.flux_positive == "into_fluid" else -1.0
 
 
-def plan_foil(settings: Settings, wall: Foil, shape: tuple[int, int]) -> FoilPlan:
+def plan_foil(settings: Settings, wall: Foil) -> FoilPlan:
     assert settings.camera.pixel_size is not None
     dy, dx = settings.camera.pixel_size
-    sign, heater, losses = flux_sign(settings), settings.heater, settings.losses
-    resistance = heater.resistance if heater else None
+    sign, losses = flux_sign(settings), settings.losses
     return FoilPlan(
         centred=wall.time_scheme == "centred",
         weight_x=sign / (2 * dx**2),
@@ -26,8 +25,6 @@ def plan_foil(settings: Settings, wall: Foil, shape: tuple[int, int]) -> FoilPla
         conductance=foil.conductance(wall.sheets()).ramps(),
         capacity=Piecewise.weighted_sum([(sign, foil.capacity(wall.sheets()))]).ramps(),
         loss=octave_table(lambda k: sign * _loss(losses, k - ZERO_CELSIUS)) if losses else None,
-        resistance=resistance.ramps() if resistance and resistance.varies else None,
-        mean_over=settings.mask(heater.region if heater else None, shape),
     )
 
 

@@ -4,14 +4,14 @@ Tables are float32. Two forms of function recur (see `rtproc.physics.tables`): a
 and *ramps*. Temperatures are in °C.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
 
 
 class Step(IntEnum):
-    """The columns of `steps`, which has one float32 row for each frame."""
+    """The columns of `steps`, which has one float32 row for each frame. A wall's modes follow."""
 
     PER_SECOND = 0
     """1/Δt since the frame before; NaN for the first."""
@@ -23,6 +23,12 @@ class Step(IntEnum):
     """I²/A: further heating, to be multiplied by the foil's resistance."""
     PER_OHM = 4
     """V²/A: further heating, to be divided by it."""
+    FRAME_GAIN = 5
+    """This and the next two are for `SignalPlan`."""
+    DRIFT = 6
+    LAMP = 7
+    SMOOTHING = 8
+    """The weight of this frame in the running mean."""
 
 
 class Statistic(IntEnum):
@@ -72,10 +78,88 @@ class FoilPlan:
     """Ramps."""
     loss: np.ndarray | None
     """An octave table of T + 273.15."""
-    resistance: np.ndarray | None
-    """Ramps of the mean temperature, where the heating follows it."""
+
+
+@dataclass(frozen=True)
+class JoulePlan:
+    """Heating that follows the mean of the measured temperature."""
+
+    resistance: np.ndarray
+    """Ramps of that mean."""
     mean_over: np.ndarray
-    """Which pixels count towards that mean."""
+    """Which pixels count towards it."""
+
+
+@dataclass(frozen=True)
+class SignalPlan:
+    """Each pixel's own correction, which makes the float32 signal that the median and curve see.
+
+        u = (counts − dark)·FRAME_GAIN / (span + drift·DRIFT) − shift
+
+    The signal is u or, with `powers`, a polynomial in u and LAMP. That is −inf from u = 1 up and
+    +inf from u = −1 down. Counts that reach `saturation` give +inf. An infinity has a rank,
+    so the median can still remove a lone one.
+    """
+
+    maps: np.ndarray
+    """(planes, y, x): dark, span, drift, shift, then the polynomial's coefficients. Those go from
+    the highest power of LAMP down, and within each from the highest power of u down."""
+    powers: int
+    """How many powers of u there are, or 0."""
+    saturation: float
+    bad: np.ndarray
+    """int32 flat indices of pixels that take the mean of their neighbours' finite signals."""
+    neighbours: np.ndarray
+    """(bad, k) int32 flat indices, padded with -1."""
+
+
+@dataclass(frozen=True)
+class DotsPlan:
+    """The back's temperature, from the curve of each dot's mean signal."""
+
+    members: np.ndarray
+    """(dots, k) int32 flat indices, padded with -1."""
+    indices: np.ndarray
+    """(3, y, x) int32: the dots that each pixel lies between."""
+    weights: np.ndarray
+
+
+@dataclass(frozen=True)
+class VolumesPlan:
+    cells: np.ndarray
+    """(cells, 3): metres above and below the node, and the contact resistance on top."""
+    conductivity: np.ndarray
+    """(cells, k) ramps."""
+    capacity: np.ndarray
+    """(cells, k) ramps of ρ·c."""
+    back_resistance: float
+    """Infinite for an insulated back."""
+
+
+@dataclass(frozen=True)
+class LayersPlan:
+    """flux = heating − sign·q, and the wall's temperature is T + q·cover(T).
+
+    q, the flux into the stack, comes from `volumes` if it is given. Otherwise it is
+    steady·(T − T_back) + Σ weight·z, where each mode has four columns of `steps`: z ← decay·z +
+    gain·ΔT + back gain·ΔT_back, and the weight.
+
+    A pixel starts in the steady state at its first valid frame. While it is invalid it holds its
+    temperature, and q is NaN for those frames and then three times as many.
+    """
+
+    sign: float
+    back_temperature: float
+    """0 with dots."""
+    cover: np.ndarray | None
+    """Ramps."""
+    dots: DotsPlan | None
+    steady: float = 0.0
+    modes: int = 0
+    volumes: VolumesPlan | None = None
+
+
+_UNCHANGED = Curve(None, saturation=np.inf, low=-np.inf, high=np.inf)
 
 
 @dataclass(frozen=True)
@@ -84,15 +168,38 @@ class Plan:
 
     shape: tuple[int, int]
     dtype: np.dtype
-    """uint16 or float32."""
-    median: int
-    """The window's side: 1, 3 or 5."""
+    """Of the frames: uint16 or float32."""
     curve: Curve
-    background: np.ndarray | None
+    """Comes after the signal and the median."""
+    signal: SignalPlan | None = None
+    median: int = 1
+    """The window's side: 1, 3 or 5."""
+    background: np.ndarray | None = None
     """(2, y, x): a gain and then an offset, applied to the temperature."""
-    taps: np.ndarray
+    taps: np.ndarray = field(default_factory=lambda: np.ones(1, np.float32))
     """Half of a symmetric filter, centre first, applied along x and then y."""
-    foil: FoilPlan | None
+    smoothing: bool = False
+    """A running mean in time, which starts again after a NaN."""
+    joule: JoulePlan | None = None
+    foil: FoilPlan | None = None
+    layers: LayersPlan | None = None
+
+    @property
+    def step_columns(self) -> int:
+        return len(Step) + (4 * self.layers.modes if self.layers else 0)
+
+    def before_smoothing(self) -> "Plan":
+        return replace(self, smoothing=False, joule=None, foil=None, layers=None)
+
+    def after_smoothing(self) -> "Plan":
+        """For frames that are finished temperatures."""
+        return Plan(self.shape, np.dtype(np.float32), _UNCHANGED, joule=self.joule, foil=self.foil)
+
+    def for_dots(self) -> "Plan":
+        """For a row of the dots' mean signals."""
+        assert self.layers is not None
+        assert self.layers.dots is not None
+        return Plan((1, len(self.layers.dots.members)), np.dtype(np.float32), self.curve)
 
     def convert(self, frames: np.ndarray) -> np.ndarray:
         """Frames as the kernels take them, copied only if need be."""

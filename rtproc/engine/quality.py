@@ -3,7 +3,10 @@
 import numpy as np
 
 from rtproc.physics import foil
+from rtproc.physics.layers import SHORTEST_STEP
+from rtproc.rig.layers import Layers
 from rtproc.rig.model import Settings
+from rtproc.rig.wall import Foil
 
 _BIOT_LIMIT = 0.1
 # With no fluid temperature in the rig, h is estimated against a room. The floor on the difference
@@ -13,7 +16,8 @@ _ROOM, _LEAST_DIFFERENCE = 20.0, 10.0
 
 class Quality:
     def __init__(self, settings: Settings, shape: tuple[int, int]) -> None:
-        self._sheets = settings.wall.sheets() if settings.wall else []
+        wall = self._wall = settings.wall
+        self._sheets = wall.sheets() if isinstance(wall, Foil) else []
         fluid = settings.fluid.temperature if settings.fluid else None
         self._fluid = _ROOM if fluid is None else fluid
         self._pixels = shape[0] * shape[1]
@@ -52,8 +56,10 @@ class Quality:
     def model_faults(self) -> dict[str, str]:
         """Where the wall's model does not hold, by the kind of fault."""
         faults: dict[str, str] = {}
-        if not self._sheets or not np.isfinite(self.hottest):
+        if self._wall is None or not np.isfinite(self.hottest):
             return faults
+        if isinstance(self._wall, Layers):
+            return self._layer_faults(self._wall)
         crossing = foil.diffusion_time(self._sheets, self.hottest)
         if self._shortest_step < crossing:
             faults["diffusion"] = (
@@ -67,4 +73,19 @@ class Quality:
                 f"{self._fluid:g} °C (fluid.temperature): the thin-foil model needs under "
                 f"{_BIOT_LIMIT}"
             )
+        return faults
+
+    def _layer_faults(self, wall: Layers) -> dict[str, str]:
+        faults, step = {}, self._shortest_step
+        cover = [
+            layer for layer in wall.stack()[: wall.sensor_below] if isinstance(layer, foil.Sheet)
+        ]
+        if step < (crossing := foil.diffusion_time(cover, self.hottest)):
+            faults["diffusion"] = (
+                f"the frame interval ({step:.3g} s) is shorter than the diffusion time of the "
+                "layers "
+                f"above the measured plane ({crossing:.3g} s), which are taken to be steady"
+            )
+        if step < SHORTEST_STEP:
+            faults["step"] = f"the layered wall loses accuracy in steps under {SHORTEST_STEP:g} s"
         return faults

@@ -36,3 +36,36 @@ def fill_holes(image: np.ndarray) -> np.ndarray:
         number == 0, return_distances=False, return_indices=True
     )
     return filled[tuple(nearest)]
+
+
+def alternating_pattern(image: np.ndarray) -> np.ndarray:
+    """The stripes and chequers, one pixel wide and of one strength throughout, in an image.
+
+    Each is picked out by second differences, which a smooth scene hardly affects, and averaged
+    without the outer fifths, so that edges and bad pixels do not count.
+    """
+    from scipy import ndimage
+
+    y, x = np.indices(image.shape)
+    steady, alternating = np.array([1, 2, 1]) / 4, np.array([-1, 2, -1]) / 4
+    pattern = np.zeros(image.shape)
+    for down, across, sign in (
+        (steady, alternating, (-1.0) ** x),
+        (alternating, steady, (-1.0) ** y),
+        (alternating, alternating, (-1.0) ** (x + y)),
+    ):
+        strength = (ndimage.correlate(image, np.outer(down, across)) * sign)[1:-1, 1:-1]
+        ranked = np.sort(strength[np.isfinite(strength)])
+        if ranked.size:
+            pattern += sign * ranked[ranked.size // 5 : ranked.size - ranked.size // 5].mean()
+    return pattern
+
+
+def good_neighbours(bad: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The flat index of each bad pixel, and those of its eight neighbours, with -1 for none."""
+    numbers = np.pad(
+        np.where(bad, -1, np.arange(bad.size).reshape(bad.shape)), 1, constant_values=-1
+    )
+    y, x = np.nonzero(bad)
+    around = [numbers[y + j, x + i] for j in range(3) for i in range(3) if (i, j) != (1, 1)]
+    return np.flatnonzero(bad).astype(np.int32), np.stack(around, axis=1).astype(np.int32)

@@ -24,6 +24,11 @@ class Sheet:
     specific_heat: Piecewise
     conductivity: Piecewise
 
+    def diffusivities(self) -> np.ndarray:
+        """k/(ρ·c) in m²/s, at each temperature of its tables."""
+        temperatures = np.union1d(self.conductivity.x, self.specific_heat.x)
+        return self.conductivity(temperatures) / (self.density * self.specific_heat(temperatures))
+
 
 def conductance(sheets: Sequence[Sheet]) -> Piecewise:
     """Σ k·δ in W/K: how well heat spreads along the foil."""

@@ -14,12 +14,23 @@ from pydantic import Field, ValidationError, model_validator
 from rtproc.errors import InputError
 from rtproc.rig.acquisition import Acquisition
 from rtproc.rig.fields import KeyProblem, Section, describe, one_of, suggest
+from rtproc.rig.layers import Dots, Layers, Wall
 from rtproc.rig.optics import Calibration, Camera, Filters, Radiometry
+from rtproc.rig.paint import Bleaching, Lamp
 from rtproc.rig.regions import Region
-from rtproc.rig.wall import Alarms, Fluid, Heater, Log, Losses, Wall
+from rtproc.rig.wall import Alarms, Fluid, Foil, Heater, Log, Losses
 from rtproc.text import read_text
 
 FIELDS = ("raw", "temperature", "heat_flux")
+_FILE_KEYS = {
+    "calibration.path",
+    "calibration.reference",
+    "calibration.dark",
+    "bleaching.before",
+    "bleaching.after",
+    "filters.uniformity",
+    "filters.background_file",
+}
 
 
 class Output(Section):
@@ -36,6 +47,8 @@ class Settings(Section):
     acquisition: Acquisition | None = None
     calibration: Calibration | None = None
     radiometry: Radiometry | None = None
+    lamp: Lamp | None = None
+    bleaching: Bleaching | None = None
     filters: Filters = Field(default_factory=Filters)
     wall: Wall | None = None
     heater: Heater | None = None
@@ -47,8 +60,16 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.wall and not self.camera.pixel_size:
-            raise KeyProblem("camera.pixel_size", "missing; conduction along a foil needs it")
+        if (isinstance(self.wall, Foil) or self.dots) and not self.camera.pixel_size:
+            purpose = "the size of the dots" if self.dots else "conduction along a foil"
+            raise KeyProblem("camera.pixel_size", f"missing; {purpose} needs it")
+        if isinstance(self.wall, Layers) and self.losses:
+            raise KeyProblem("losses", 'is for a foil; a layered wall takes back = "convective"')
+        if self.filters.background_file and (self.lamp or self.bleaching):
+            raise KeyProblem(
+                "filters.background_file",
+                "has no times in this run, which [lamp] and [bleaching] need",
+            )
         if not self.wall and set(self.output.fields) - {"raw"} == {"heat_flux"}:
             raise KeyProblem("output.fields", "heat_flux needs a [wall]")
         names = [region.name for region in self.regions]
@@ -57,6 +78,7 @@ class Settings(Section):
                 raise KeyProblem(f"regions[{index}].name", f'"{name}" is used twice')
         uses = {
             "filters.background_region": self.filters.background_region,
+            "lamp.patch": self.lamp and self.lamp.patch,
             "heater.region": self.heater and self.heater.region,
         }
         for key, used in uses.items():
@@ -64,6 +86,15 @@ class Settings(Section):
                 hint = suggest(used, names) if names else "add it under [[regions]]"
                 raise KeyProblem(key, f'there is no region "{used}"; {hint}')
         return self
+
+    @property
+    def dots(self) -> Dots | None:
+        return self.wall.dots if isinstance(self.wall, Layers) else None
+
+    @property
+    def is_paint(self) -> bool:
+        """Of resolved settings, in which only paint is still a file."""
+        return self.calibration is not None and self.calibration.kind in ("tsp", "file")
 
     def mask(self, name: str | None, shape: tuple[int, int]) -> np.ndarray:
         """The pixels of a named region, or all of them."""
@@ -74,10 +105,11 @@ class Settings(Section):
     @property
     def file_names(self) -> dict[str, str]:
         """The files that the rig refers to, by key."""
-        drives = dict(self.heater or {})
-        names = {f"heater.{key}": log.log for key, log in drives.items() if isinstance(log, Log)}
-        if self.filters.background_file is not None:
-            names["filters.background_file"] = self.filters.background_file
+        names = {}
+        for name, section in self:
+            for key, value in section if isinstance(section, Section) else ():
+                if isinstance(value, Log) or (value is not None and f"{name}.{key}" in _FILE_KEYS):
+                    names[f"{name}.{key}"] = value.log if isinstance(value, Log) else value
         return names
 
     @property

@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictInt, field_validator, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, field_validator, model_validator
 
+from rtproc.physics import luminescence
 from rtproc.physics.radiometry import Polynomial
 from rtproc.rig.fields import (
     RISING,
@@ -19,6 +20,7 @@ from rtproc.rig.fields import (
 )
 from rtproc.rig.units import temperature_scale
 
+_Ratio = Annotated[float, positive("")]
 _Pitch = Annotated[float, between(1e-8, 100, "m")]
 
 
@@ -74,12 +76,71 @@ class PolynomialCalibration(_Calibration):
         return self
 
 
+class Arrhenius(Section):
+    activation: Annotated[float, positive("K")]
+    reference_temperature: Temperature
+
+
+class TspCalibration(Section):
+    kind: str
+    reference: str
+    dark: str | None = None
+    coefficients: Annotated[tuple[Number, ...], Field(min_length=2, max_length=12)] | None = None
+    arrhenius: Arrhenius | None = None
+    range: Annotated[tuple[Temperature, Temperature], RISING] | None = None
+    ratio_range: Annotated[tuple[_Ratio, _Ratio], RISING] | None = None
+
+    def curve(self) -> luminescence.RatioCurve:
+        if form := self.arrhenius:
+            temperature = luminescence.arrhenius_curve(form.activation, form.reference_temperature)
+        else:
+            temperature = luminescence.polynomial_curve(self.coefficients or ())
+        return luminescence.calibrated_part(temperature, self.ratio_range, self.range)
+
+    @model_validator(mode="after")
+    def _monotone(self) -> Self:
+        forms = self.given("coefficients", "arrhenius")
+        if len(forms) != 1:
+            raise KeyProblem("coefficients", "give either this or arrhenius")
+        try:
+            self.curve()
+        except ValueError as error:
+            hint = (
+                ""
+                if self.range or self.ratio_range
+                else "; if it was not calibrated there, give `range`"
+            )
+            raise KeyProblem(forms[0], f"{error}{hint}") from None
+        return self
+
+
+class FileCalibration(Section):
+    kind: str
+    path: str
+    range: Annotated[tuple[Temperature, Temperature], RISING] | None = None
+
+    def section(self, saved: dict[str, Any]) -> dict[str, Any]:
+        """The section in the file, with this one's range in place of its own."""
+        if self.range is None:
+            return saved
+        kept = {
+            key: value for key, value in saved.items() if key not in ("count_range", "ratio_range")
+        }
+        return kept | self.model_dump(mode="json", include={"range"})
+
+
 Calibration = Annotated[
-    TemperatureCalibration | PlanckCalibration | PolynomialCalibration,
+    TemperatureCalibration
+    | PlanckCalibration
+    | PolynomialCalibration
+    | TspCalibration
+    | FileCalibration,
     by_kind(
         temperature=TemperatureCalibration,
         planck=PlanckCalibration,
         polynomial=PolynomialCalibration,
+        tsp=TspCalibration,
+        file=FileCalibration,
     ),
 ]
 
@@ -114,6 +175,9 @@ class Radiometry(Section):
 
 
 class Filters(Section):
+    uniformity: str | None = None
+    bad_pixels: tuple[tuple[StrictInt, StrictInt], ...] | None = None
+    alternating: StrictBool | None = None
     median: StrictInt | None = None
     gaussian_sigma: Annotated[float, between(0, 16)] | None = None
     background: (
@@ -122,6 +186,7 @@ class Filters(Section):
     background_frames: Annotated[StrictInt, Field(ge=1, le=1000)] | None = None
     background_file: str | None = None
     background_region: str | None = None
+    smoothing_time: Annotated[float, positive("s")] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from rtproc.errors import InputError, warn
+from rtproc.rig.inputs import Inputs
 from rtproc.rig.model import Rig, validate
-from rtproc.rig.optics import AtmosphereModel
+from rtproc.rig.optics import AtmosphereModel, FileCalibration
 
 _ROOM = "20.0 degC"
 
@@ -19,8 +20,17 @@ def resolve(rig: Rig, embedded: Mapping[str, Any]) -> Rig:
             "calibration: missing, and the frames carry none of their own. For frames that are "
             'already temperatures, use [calibration] with kind = "temperature" and unit = "degC".'
         )
+    if isinstance(named := rig._settings.calibration, FileCalibration):
+        file = Inputs(rig._files).calibration_file("calibration.path", named.path)
+        if file.kind == "uniformity":
+            raise InputError(
+                "calibration.path: the file evens out pixels; name it in filters.uniformity"
+            )
+        if not file.arrays:
+            calibration = named.section(file.description["calibration"])
     sections["calibration"] = calibration
     sections["camera"] = {**embedded.get("camera", {}), **sections["camera"]}
+    _check_paint(sections, calibration["kind"] in ("tsp", "file"))
     own = sections.pop("radiometry", {})
     if calibration["kind"] in ("planck", "polynomial"):
         sections["radiometry"] = _radiometry(own, embedded.get("radiometry", {}))
@@ -43,6 +53,15 @@ def resolve(rig: Rig, embedded: Mapping[str, Any]) -> Rig:
         raise InputError(
             f"{error}\nThis value comes from the recording; override it in the rig."
         ) from None
+
+
+def _check_paint(sections: Mapping[str, Any], is_paint: bool) -> None:
+    for name in () if is_paint else sections.keys() & {"lamp", "bleaching"}:
+        raise InputError(f"{name}: is for paint, and this calibration is not")
+    if is_paint and sections["filters"].get("alternating"):
+        raise InputError(
+            "filters.alternating: paint's own calibration already removes a fixed pattern"
+        )
 
 
 def _radiometry(own: dict[str, Any], embedded: Mapping[str, Any]) -> dict[str, Any]:

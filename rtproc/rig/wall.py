@@ -14,7 +14,6 @@ from rtproc.rig.fields import (
     Section,
     Temperature,
     between,
-    by_kind,
     follows_temperature,
     one_of,
     positive,
@@ -32,7 +31,7 @@ class Material(Section):
     conductivity: Annotated[Piecewise, follows_temperature("W/m/K"), AS_TABLE]
 
 
-def _from_table(value: Any) -> Any:
+def named_material(value: Any) -> Any:
     """A material's name stands for its properties, which may be overridden one by one."""
     data = {"name": value} if isinstance(value, str) else value
     if not isinstance(data, dict) or not isinstance(data.get("name"), str):
@@ -45,7 +44,7 @@ def _from_table(value: Any) -> Any:
 
 class Ply(Section):
     thickness: Length
-    material: Annotated[Material, BeforeValidator(_from_table)]
+    material: Annotated[Material, BeforeValidator(named_material)]
 
     @model_validator(mode="after")
     def _in_metres(self) -> Self:
@@ -71,9 +70,6 @@ class Foil(Ply):
 
     def sheets(self) -> list[Sheet]:
         return [ply.sheet() for ply in (self, self.paint) if ply]
-
-
-Wall = Annotated[Foil, by_kind(foil=Foil)]
 
 
 class Log(Section):

@@ -242,8 +242,10 @@ class Run:
 
     def _process(self) -> None:
         def work() -> None:
-            self._store.add_inputs(self._engine.inputs.used)
-            self._processing.start()
+            try:
+                self._processing.start()
+            finally:
+                self._store.add_inputs(self._engine.inputs.used)
             self._processing.run()
 
         if not self._attempt(work) and (self._source.live or self.ring.processed):

@@ -25,7 +25,7 @@ class Processing:
         self._ring, self._engine, self._live = ring, engine, live
         self.quality = Quality(engine.settings, ring.maps["raw"].shape[1:])
         self.meter = Meter()
-        self._submitted = 0
+        self._submitted, self._has_skipped = 0, False
         self._under_way: deque[tuple[int, int, np.ndarray]] = deque()
 
     def start(self) -> None:
@@ -37,7 +37,8 @@ class Processing:
                 "is their mean"
             )
         if ring.received:
-            engine.start(ring.maps["raw"][: min(ring.received, engine.lead_in)])
+            first = slice(min(ring.received, engine.lead_in))
+            engine.start(ring.maps["raw"][first], ring.times[first])
 
     def run(self) -> None:
         ring, engine = self._ring, self._engine
@@ -121,6 +122,12 @@ class Processing:
         """Leave out the backlog. The next frame only primes the engine."""
         self._mark_skipped(self._ring.processed, resume + 1)
         self._submitted = resume
+        if self._engine.has_memory and not self._has_skipped:
+            warn(
+                "under overload frames were skipped, which later maps depend on; replay the "
+                "run for exact ones"
+            )
+        self._has_skipped = True
         self._ring.advance(processed=resume - self._engine.lag)
 
     def _mark_skipped(self, start: int, stop: int) -> None:

@@ -35,15 +35,15 @@ class Trigger:
         self._engine = Engine(resolve(rig, source.embedded), source.shape, source.dtype, backend)
         rate = rate_override(rig._settings.camera.frame_rate, source.frame_rate)
         self._time_scale = source.frame_rate / rate if rate and source.frame_rate else 1.0
-        self._lead_in: list[np.ndarray] = []
+        self._lead_in: list[tuple[np.ndarray, float]] = []
 
     def __call__(self, frames: np.ndarray, times: np.ndarray) -> int | None:
         engine, limits = self._engine, self._thresholds
         if len(self._lead_in) < engine.lead_in:
-            self._lead_in += list(frames.copy())
+            self._lead_in += zip(frames.copy(), times, strict=True)
             if len(self._lead_in) < engine.lead_in:
                 return None
-            engine.start(np.stack(self._lead_in))
+            engine.start(*map(np.array, zip(*self._lead_in, strict=True)))
         statistics = np.empty((len(frames), len(Statistic)), np.float32)
         engine.submit(frames, times * self._time_scale, None, None, statistics)
         engine.wait()

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rtproc.errors import InputError
+from rtproc.rig.calibration_file import CalibrationFile, read_members
 from rtproc.rig.model import Files
 
 
@@ -26,3 +27,19 @@ class Inputs:
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
         return self.used[key]
+
+    def calibration_file(self, key: str, name: str) -> CalibrationFile:
+        """Its arrays are kept under the key, a dot and their own names."""
+        prefix = f"{key}."
+        kept = {**self._files.copies, **self.used}
+        members = {
+            full.removeprefix(prefix): kept[full] for full in kept if full.startswith(prefix)
+        }
+        path = None if members else self._files.locate(key, name)
+        try:
+            members = members if path is None else read_members(path)
+            file = CalibrationFile.unpack(members)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+        self.used |= {prefix + member: members[member] for member in ("description", *file.arrays)}
+        return file

@@ -1,0 +1,118 @@
+"""The stages before and after the fused kernel that treat each pixel alone."""
+
+from typing import Any
+
+import numpy as np
+
+from cpu_fallback.blocks import BLOCK, as_lines, give_block, in_blocks, take_block
+from cpu_fallback.jit import kernel, routine
+from cpu_fallback.layout import DRIFT, FRAME_GAIN, LAMP, SMOOTHING, aligned
+from cpu_fallback.simd import LANES, is_number, load, multiply_add, splat, store, take_ticket, where
+from cpu_fallback.workers import Workers, read_only
+
+_DARK, _SPAN, _SPAN_DRIFT, _SHIFT, _COEFFICIENTS = range(5)
+
+
+@routine
+def _polynomial(coefficients: np.ndarray, x: int, powers: int, value: Any, lamp: float) -> Any:
+    """Horner's rule in both variables, as one flat loop."""
+    total, inner, left = splat(0), splat(0), powers
+    for term in range(len(coefficients)):
+        inner = multiply_add(inner, value, load(coefficients, term * BLOCK + x))
+        left -= 1
+        if left == 0:
+            total, inner, left = multiply_add(total, lamp, inner), splat(0), powers
+    return total
+
+
+@kernel
+def make_signal(
+    frames: np.ndarray,
+    steps: np.ndarray,
+    maps: np.ndarray,
+    powers: int,
+    saturation: np.float32,
+    signal: np.ndarray,
+    values: np.ndarray,
+    tickets: np.ndarray,
+) -> None:
+    while True:
+        block = take_ticket(tickets)
+        if block >= len(maps):
+            return
+        own = maps[block]
+        for frame in range(len(frames)):
+            gain, drift, lamp = steps[frame, FRAME_GAIN], steps[frame, DRIFT], steps[frame, LAMP]
+            size = take_block(frames[frame], block, values)
+            for x in range(0, size, LANES):
+                counts = load(values, x)
+                span = multiply_add(load(own[_SPAN_DRIFT], x), drift, load(own[_SPAN], x))
+                value = (counts - load(own[_DARK], x)) * gain / span - load(own[_SHIFT], x)
+                if powers:
+                    total = _polynomial(own[_COEFFICIENTS:], x, powers, value, lamp)
+                    value = where(value >= 1, -np.inf, where(value <= -1, np.inf, total))
+                store(values, x, where(counts >= saturation, np.inf, value))
+            give_block(values, block, signal[frame])
+
+
+@kernel
+def smooth_in_time(
+    temperature: np.ndarray,
+    steps: np.ndarray,
+    state: np.ndarray,
+    values: np.ndarray,
+    tickets: np.ndarray,
+) -> None:
+    while True:
+        block = take_ticket(tickets)
+        if block >= len(state):
+            return
+        smoothed = state[block, 0]
+        for frame in range(len(temperature)):
+            size = take_block(temperature[frame], block, values)
+            for x in range(0, size, LANES):
+                new, old = load(values, x), load(smoothed, x)
+                blend = multiply_add(new - old, steps[frame, SMOOTHING], old)
+                store(smoothed, x, where(is_number(old), blend, new))
+            give_block(smoothed, block, temperature[frame])
+
+
+def means_of(lines: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """(n, groups): the mean of the finite values among each group's pixels, listed up to a -1."""
+    values = np.take(lines, members, axis=1)
+    known = np.isfinite(values) & (members >= 0)
+    total = np.cumsum(np.where(known, values, 0), axis=-1, dtype=np.float64)[..., -1]
+    number = known.sum(axis=-1)
+    return (total / np.where(number, number, np.nan)).astype(np.float32)
+
+
+class SignalStage:
+    def __init__(self, plan: Any, workers: Workers) -> None:
+        self._plan, self._workers = plan, workers
+        self._maps = in_blocks(plan.maps)
+        self._saturation = np.float32(plan.saturation)
+        self._own = list(aligned((workers.threads, BLOCK)))
+
+    def run(self, frames: np.ndarray, steps: np.ndarray, signal: np.ndarray) -> None:
+        plan, lines = self._plan, as_lines(signal)
+        shared = (
+            read_only(as_lines(frames)),
+            steps,
+            self._maps,
+            plan.powers,
+            self._saturation,
+            lines,
+        )
+        self._workers.run(make_signal, shared, self._own)
+        if plan.bad.size:
+            lines[:, plan.bad] = means_of(lines, plan.neighbours)
+
+
+class SmoothingStage:
+    def __init__(self, shape: tuple[int, int], workers: Workers) -> None:
+        self._workers = workers
+        self._state = in_blocks(np.full((1, *shape), np.nan))
+        self._own = list(aligned((workers.threads, BLOCK)))
+
+    def run(self, temperature: np.ndarray, steps: np.ndarray) -> None:
+        self._workers.run(smooth_in_time, (as_lines(temperature), steps, self._state), self._own)

@@ -1,0 +1,41 @@
+"""The launches that take a batch from counts to maps.
+
+All are on one stream, so the buffers between them serve every batch.
+"""
+
+from typing import Any
+
+from gpu_kernels.pixel_stages import DotsStage, LayersStage, SignalStage, SmoothingStage
+from gpu_kernels.stages import FoilStage, JouleStage, TemperatureStage
+
+
+class Chain:
+    def __init__(self, plan: Any, capacity: int) -> None:
+        self._signal = plan.signal and SignalStage(plan, capacity)
+        self._dots = plan.layers and plan.layers.dots and DotsStage(plan, capacity)
+        self._temperature = TemperatureStage(plan)
+        self._smoothing = plan.smoothing and SmoothingStage(plan, plan.shape[0] * plan.shape[1])
+        self._joule = plan.joule and JouleStage(plan)
+        self._wall = plan.foil and FoilStage(plan)
+        if plan.layers:
+            self._wall = LayersStage(plan, self._dots and self._dots.dots)
+        # The last stage to change the temperature reports on it.
+        self._smoothing_is_last = not plan.layers
+
+    def launch(
+        self, count: int, frames: Any, steps: Any, temperature: Any, flux: Any, statistics: Any
+    ) -> None:
+        if self._signal:
+            self._signal.launch(count, frames, steps)
+            frames = self._signal.signal
+        if self._dots:
+            self._dots.launch(count, frames, steps)
+        self._temperature.launch(count, frames, temperature, statistics)
+        if self._smoothing:
+            self._smoothing.launch(
+                count, temperature, steps, statistics if self._smoothing_is_last else None
+            )
+        if self._joule:
+            self._joule.launch(count, temperature, steps)
+        if self._wall:
+            self._wall.launch(count, temperature, steps, flux, statistics)

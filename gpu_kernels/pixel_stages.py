@@ -1,0 +1,134 @@
+"""The stages whose threads each take one pixel."""
+
+from typing import Any
+
+import cupy
+import numpy as np
+
+from gpu_kernels.launcher import BLOCK, kernels
+from gpu_kernels.memory import constant
+
+_INSIDE, _SCRATCH_PLANES = 3, 5
+"""As in layers.cu."""
+
+
+def _blocks(items: int) -> int:
+    return -(-items // (BLOCK[0] * BLOCK[1]))
+
+
+def curve_arguments(curve: Any) -> dict[str, Any]:
+    """Those of `Evaluate` in common.cuh."""
+    names = ("origin", "low", "high", "scale", "offset")
+    return {"table": constant(curve.table), **{name: getattr(curve, name) for name in names}}
+
+
+def _groups(members: np.ndarray) -> dict[str, Any]:
+    return {
+        "members": constant(members, np.int32),
+        "groups": len(members),
+        "size": members.shape[1],
+    }
+
+
+class SignalStage:
+    def __init__(self, plan: Any, capacity: int) -> None:
+        signal, self._pixels = plan.signal, plan.shape[0] * plan.shape[1]
+        self._kernel = kernels("pixelwise.cu")[f"signal_from_{plan.dtype.name}"]
+        self.signal = cupy.empty((capacity, *plan.shape), np.float32)
+        self._shared = {"pixels": self._pixels, "signal": self.signal}
+        self._constants = {
+            "step_columns": plan.step_columns,
+            "maps": constant(signal.maps),
+            "planes": len(signal.maps),
+            "powers": signal.powers,
+            "saturation": signal.saturation,
+        }
+        self._bad = signal.bad.size
+        self._repair = (
+            {"bad": constant(signal.bad, np.int32), **_groups(signal.neighbours)}
+            if self._bad
+            else {}
+        )
+
+    def launch(self, count: int, frames: Any, steps: Any) -> None:
+        batch = {"frames": frames, "count": count, "steps": steps}
+        self._kernel.launch((_blocks(self._pixels),), **self._constants, **self._shared, **batch)
+        if self._bad:
+            grid = (_blocks(self._bad), count)
+            kernels("pixelwise.cu")["repair_pixels"].launch(grid, **self._repair, **self._shared)
+
+
+class SmoothingStage:
+    def __init__(self, plan: Any, pixels: int) -> None:
+        self._kernel, self._grid = kernels("pixelwise.cu")["smooth_in_time"], (_blocks(pixels),)
+        state = constant(np.full(pixels, np.nan))
+        self._constants = {"pixels": pixels, "step_columns": plan.step_columns, "state": state}
+
+    def launch(self, count: int, temperature: Any, steps: Any, statistics: Any) -> None:
+        batch = {
+            "count": count,
+            "temperature": temperature,
+            "steps": steps,
+            "statistics": statistics,
+        }
+        self._kernel.launch(self._grid, **self._constants, **batch)
+
+
+class DotsStage:
+    def __init__(self, plan: Any, capacity: int) -> None:
+        members = plan.layers.dots.members
+        self._kernel, self._blocks = (
+            kernels("pixelwise.cu")["dot_temperatures"],
+            _blocks(len(members)),
+        )
+        self.dots = cupy.empty((capacity, len(members)), np.float32)
+        self._constants = {
+            "pixels": plan.shape[0] * plan.shape[1],
+            **_groups(members),
+            **curve_arguments(plan.curve),
+        }
+        self._smoothing = SmoothingStage(plan, len(members)) if plan.smoothing else None
+
+    def launch(self, count: int, signal: Any, steps: Any) -> None:
+        self._kernel.launch((self._blocks, count), **self._constants, signal=signal, dots=self.dots)
+        if self._smoothing:
+            self._smoothing.launch(count, self.dots, steps, None)
+
+
+class LayersStage:
+    def __init__(self, plan: Any, dot_temperatures: Any) -> None:
+        wall, pixels = plan.layers, plan.shape[0] * plan.shape[1]
+        method, planes = {"modes": wall.modes, "steady": wall.steady}, wall.modes
+        if grid := wall.volumes:
+            planes = 2 * len(grid.cells)
+            method = {
+                "cells": constant(grid.cells),
+                "conductivity": constant(grid.conductivity),
+                "capacity": constant(grid.capacity),
+                "cell_count": len(grid.cells),
+                "conductivity_size": grid.conductivity.shape[1],
+                "capacity_size": grid.capacity.shape[1],
+                "back_resistance": grid.back_resistance,
+                "scratch": cupy.empty((_SCRATCH_PLANES * len(grid.cells), pixels), np.float32),
+            }
+        state = np.zeros((_INSIDE + max(planes, 1), pixels), np.float32)
+        state[0] = np.nan
+        self._kernel = kernels("layers.cu")["layers_by_volumes" if grid else "layers_by_modes"]
+        self._grid = (_blocks(pixels),)
+        self._constants = method | {
+            "sign": wall.sign,
+            "back_temperature": wall.back_temperature,
+            "cover": constant(wall.cover),
+            "cover_size": 0 if wall.cover is None else wall.cover.size,
+            "dots": dot_temperatures,
+            "dot_count": len(wall.dots.members) if wall.dots else 0,
+            "dot_indices": constant(wall.dots and wall.dots.indices, np.int32),
+            "dot_weights": constant(wall.dots and wall.dots.weights),
+            "pixels": pixels,
+            "step_columns": plan.step_columns,
+            "state": constant(state),
+        }
+
+    def launch(self, count: int, temperature: Any, steps: Any, flux: Any, statistics: Any) -> None:
+        batch = {"temperature": temperature, "steps": steps, "flux": flux, "statistics": statistics}
+        self._kernel.launch(self._grid, count=count, **self._constants, **batch)
