@@ -1,7 +1,18 @@
+from functools import cache
+
 import pytest
 
+from rtproc.sources.simulator import droplet
 from tests.run.builders import counts, save
 from tests.server.service import serving
+
+_IMPACT = cache(droplet.Impact)
+
+
+@pytest.fixture(autouse=True)
+def _solve_each_droplet_once(monkeypatch):
+    """Solving takes a second, and the solution is only ever read."""
+    monkeypatch.setattr(droplet, "Impact", _IMPACT)
 
 
 @pytest.fixture
