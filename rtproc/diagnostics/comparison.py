@@ -1,5 +1,6 @@
 """The same frames through the GPU and the CPU."""
 
+import io
 from contextlib import closing
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -7,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtproc.backends import Backend
-from rtproc.diagnostics.scene import FOIL, fill_frames, with_camera
+from rtproc.diagnostics.scene import FOIL, fill_frames, with_camera, with_copies
 from rtproc.engine.core import Engine
 from rtproc.engine.plan import Statistic
 from rtproc.rig import Rig
+from rtproc.rig.calibration_file import CalibrationFile
 
 
 class Case(NamedTuple):
@@ -58,6 +60,33 @@ CASES = {
         filters = { gaussian_sigma = 1 }
         """,
     ),
+    "paint on layers with dots": Case(
+        "uint16",
+        """
+        camera = { pixel_size = "0.1 mm" }
+        calibration = { kind = "file", path = "made up" }
+        filters = { bad_pixels = [[40, 30], [31, 16]], smoothing_time = "10 ms" }
+        [wall]
+        kind = "layers"
+        back = "measured"
+        dots = { diameter = "0.4 mm", positions = [[8, 6], [31, 17], [60, 8], [10, 30], [58, 29]] }
+        sensor_below = 1
+        layers = [{ conductance = 4e4 }, { thickness = "50 um", material = "acrylic_adhesive" }]
+        """,
+    ),
+    "thick steel": Case(
+        "float32",
+        """
+        filters = { bad_pixels = [[40, 30]] }
+        [wall]
+        kind = "layers"
+        back = "convective"
+        back_temperature = "20 degC"
+        back_coefficient = 5000
+        layers = [{ conductance = 1e5 }, { thickness = "1 mm", material = "aisi304" }]
+        """,
+    ),
+    "smoothed temperatures": Case("uint16", 'filters = { smoothing_time = "30 ms" }'),
 }
 """Together these must launch every kernel, so a new kernel needs a rig here that uses it."""
 
@@ -75,7 +104,7 @@ _COUNTS = [Statistic.INVALID, Statistic.SATURATED]
 
 def compare(case: Case, backend: Backend, reference: Backend) -> dict[str, Any]:
     """Whether two back ends agree, and the largest difference in each map as a share."""
-    rig = with_camera(Rig.loads(case.rig))
+    rig = with_camera(with_copies(Rig.loads(case.rig), _paint_file()))
     frames = np.empty((_BATCH_EDGES[-1], *_SHAPE), case.dtype)
     fill_frames(frames, rig)
     frames[2, 14:20, 29:35] = 0xFFFF
@@ -95,6 +124,18 @@ def compare(case: Case, backend: Backend, reference: Backend) -> dict[str, Any]:
         if _difference(statistics[:, columns], true_statistics[:, columns]) > tolerance:
             faults.append(f"extremes of {name}")
     return {"agrees": not faults, "wrong": faults, **differences}
+
+
+def _paint_file() -> dict[str, np.ndarray]:
+    """For the rigs that name a calibration file: a quadratic for each pixel, as a run keeps it."""
+    uneven = np.random.default_rng(0).uniform(0.98, 1.02, _SHAPE)
+    arrays = {"dark": 100 * uneven, "span": 8000 * uneven, "shift": 3 * uneven}
+    arrays["coefficients"] = np.reshape([3, -25, 60], (1, 3, 1, 1)) * uneven
+    file = io.BytesIO()
+    CalibrationFile("paint_pixels", {"range": [20, 100], "lamp_range": None}, arrays).save(file)
+    file.seek(0)
+    with np.load(file) as members:
+        return {f"calibration.path.{name}": members[name] for name in members}
 
 
 def _process(

@@ -1,10 +1,17 @@
 """Made-up frames that suit a rig, to give the kernels ordinary work."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
-from rtproc.engine.calibration import make_curve
+from rtproc.engine.calibration import make_curve, saturation_level
+from rtproc.engine.paint import Paint
 from rtproc.errors import InputError
 from rtproc.rig import Rig
+from rtproc.rig.inputs import Inputs
+from rtproc.rig.model import validate
+from rtproc.rig.optics import FileCalibration
 from rtproc.rig.resolve import resolve
 
 FOIL = """
@@ -18,6 +25,8 @@ material = "aisi304"
 
 _CAMERA = {"calibration": {"kind": "planck", "r": 1.997e7, "b": 3078.4, "f": 1.0, "offset": 993.4}}
 _WARM = 60.0
+_Counts = tuple[np.ndarray | float, np.ndarray | float, tuple[float, float]]
+"""A level, the swing about it, and the limits."""
 
 
 def with_camera(rig: Rig) -> Rig:
@@ -25,8 +34,39 @@ def with_camera(rig: Rig) -> Rig:
     return resolve(rig, _CAMERA)
 
 
+def with_copies(rig: Rig, copies: Mapping[str, np.ndarray]) -> Rig:
+    """With arrays in place of the files under these keys."""
+    return Rig(rig._settings, replace(rig._files, copies={**rig._files.copies, **copies}))
+
+
+def for_made_up_frames(rig: Rig, shape: tuple[int, int]) -> Rig:
+    """Resolve a rig, with a lamp whose log never ends, and dots that need not be seen."""
+    rig = with_camera(rig)
+    settings = rig._settings
+    if settings.lamp and settings.lamp.level:
+        level = _lamp_level(rig) or 1.0
+        rig = with_copies(rig, {"lamp.level": np.array([[-1e15, 1e15], [level, level]])})
+    if settings.dots and not settings.dots.positions and not settings.is_paint:
+        rows, columns = (np.linspace(0, side - 1, 5)[1::2].tolist() for side in shape)
+        sections = rig.to_dict()
+        sections["wall"]["dots"]["positions"] = [[x, y] for x in columns for y in rows]
+        rig = Rig(validate(sections), rig._files)
+    return rig
+
+
 def fill_frames(frames: np.ndarray, rig: Rig) -> None:
-    """Draw a drifting wave with noise, as near to 60 °C as a resolved rig's calibration allows."""
+    """Draw a drifting wave with noise, inside a resolved rig's calibration."""
+    shape = (frames.shape[1], frames.shape[2])
+    level, swing, limits = _paint(rig, shape) if rig._settings.is_paint else _infrared(rig)
+    y, x = np.ogrid[: shape[0], : shape[1]]
+    random = np.random.default_rng(0)
+    for index, frame in enumerate(frames):
+        wave = np.sin(x / 7 + index / 3) * np.cos(y / 5) + 0.2 * random.random(frame.shape)
+        frame[...] = np.clip(level + swing * wave, *limits)
+
+
+def _infrared(rig: Rig) -> _Counts:
+    """As near to 60 °C as the calibration allows."""
     table = make_curve(rig._settings, np.dtype(np.uint16)).table
     assert table is not None
     valid = np.flatnonzero(np.isfinite(table))
@@ -34,8 +74,30 @@ def fill_frames(frames: np.ndarray, rig: Rig) -> None:
         raise InputError("calibration: no 16-bit count gives a temperature within its range")
     level = valid[np.abs(table[valid] - _WARM).argmin()]
     swing = max(np.count_nonzero(np.abs(table[valid] - table[level]) < 5) / 2, 2)
-    y, x = np.ogrid[: frames.shape[1], : frames.shape[2]]
-    random = np.random.default_rng(0)
-    for index, frame in enumerate(frames):
-        wave = np.sin(x / 7 + index / 3) * np.cos(y / 5) + 0.2 * random.random(frame.shape)
-        frame[...] = np.clip(level + swing * wave, valid[0], valid[-1])
+    return level, swing, (valid[0], valid[-1])
+
+
+def _paint(rig: Rig, shape: tuple[int, int]) -> _Counts:
+    """Amid the calibrated brightness, but no brighter than the reference if that can be helped."""
+    settings = rig._settings
+    saturation = saturation_level(settings, np.dtype(np.uint16))
+    paint = Paint(settings, shape, Inputs(rig._files), saturation)
+    dark, span, _, shift = paint.maps[:4]
+    low, high = (-1.0, 1.0) if paint.powers else (paint.curve.low, paint.curve.high)
+    if not paint.powers and low < 0.9:
+        high = min(high, 1.0)
+    level, swing = dark + span * (shift + (low + high) / 2), span * (high - low) / 10
+    if settings.lamp and settings.lamp.patch:
+        patch = settings.mask(settings.lamp.patch, shape)
+        level[patch], swing[patch] = (dark + (_lamp_level(rig) or paint.image))[patch], 0
+    return np.nan_to_num(level), np.nan_to_num(swing), (0, saturation - 1)
+
+
+def _lamp_level(rig: Rig) -> float | None:
+    """A level at which the paint was calibrated, if one is stated."""
+    calibration, lamp = rig._settings.calibration, rig._settings.lamp
+    if isinstance(calibration, FileCalibration):
+        file = Inputs(rig._files).calibration_file("calibration.path", calibration.path)
+        if limits := file.description.get("lamp_range"):
+            return float(np.mean(limits))
+    return lamp.reference if lamp else None

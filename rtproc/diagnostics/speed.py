@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rtproc.backends import Backend
-from rtproc.diagnostics.scene import FOIL, fill_frames, with_camera
+from rtproc.diagnostics.scene import FOIL, fill_frames, for_made_up_frames
 from rtproc.engine.core import Engine
 from rtproc.engine.plan import Statistic
 from rtproc.rig import Rig
@@ -88,7 +88,7 @@ class _Feeder:
 
 def measure(rig: Rig, shape: tuple[int, int], backend: Backend, seconds: float) -> dict[str, Any]:
     """Spends half of `seconds` on the frame rate, and half on the latency."""
-    rig = with_camera(rig)
+    rig = for_made_up_frames(rig, shape)
     with closing(Engine(rig, shape, _DTYPE, backend)) as engine:
         feeder = _Feeder(engine, rig, shape)
         feeder.warm_up()

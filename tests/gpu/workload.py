@@ -4,8 +4,12 @@ The sanitizers and the planted faults all run these, so they are small. A new ke
 a case here, and test_sanitizers.py fails until it has one.
 """
 
+import tempfile
+from pathlib import Path
+
 import numpy as np
 
+import rtproc
 from tests import reference
 from tests.kernels import test_against_reference as against
 from tests.kernels.scenes import (
@@ -18,6 +22,8 @@ from tests.kernels.scenes import (
     uneven_times,
     warm_scene,
 )
+from tests.kernels.test_layers import INTO_WALL, K, layer, wall
+from tests.kernels.test_paint import save
 
 
 def full_batch():
@@ -54,6 +60,50 @@ def no_valid_pixel():
     assert maps.invalid_pixels.tolist() == [9, 9]
 
 
+def paint_for_each_pixel():
+    """Counts too low, too high and saturated, and bad pixels with and without a neighbour."""
+    counts = np.array([[7, 7, 1500, 1250, 999, 2001, 65535]], "u2")
+    ones = np.ones(counts.shape)
+    arrays = {"dark": 0 * ones, "span": 500 * ones, "shift": 3 * ones}
+    arrays["coefficients"] = np.reshape([0, 0, -20, 60], (2, 2, 1, 1)) * ones
+    text = """
+        calibration = { kind = "file", path = "c.npz" }
+        filters = { bad_pixels = [[0, 0], [1, 0]], smoothing_time = 1 }
+        """
+    with tempfile.TemporaryDirectory() as folder:
+        save(
+            Path(folder, "c.npz"), "paint_pixels", {"range": [0, 99], "lamp_range": None}, **arrays
+        )
+        rig = rtproc.Rig.loads(text, folder=folder)
+        maps = process(rig, np.array([counts] * 16), uneven_times(16), "gpu")
+    expected = [np.nan, 60, 60, 70, np.nan, np.nan, np.nan]
+    assert_close(maps.temperature, np.tile(expected, (16, 1, 1)), against.KELVIN)
+
+
+def dots_under_a_cover():
+    """A steady wall by modes, with a pixel that starts invalid and a dot that drops out."""
+    frames = np.full((16, 2, 9), 60, "f4")
+    frames[:, 0, [0, 8]] = 40
+    frames[0, 1, 4] = frames[8, 0, 0] = np.nan
+    keys = 'back = "measured"\nsensor_below = 1\n'
+    keys += "dots = { diameter = 1e-4, positions = [[0, 0], [8, 0]] }"
+    rig = "camera.pixel_size = 1e-4\nfilters.smoothing_time = 1\n" + CELSIUS + INTO_WALL
+    rig += wall(keys, "[[wall.layers]]\nconductance = 1e4\n", layer(1e-3))
+    maps = process(rig, frames, uneven_times(16), "gpu")
+    y, x = np.ogrid[:2, :9]
+    flux = np.full(frames.shape, K * 20 / 1e-3)
+    flux[:, np.hypot(y, np.minimum(x, 8 - x)) <= 2] = flux[:4, 1, 4] = flux[8:12] = np.nan
+    assert_close(maps.heat_flux, flux, 0.1)
+    assert_close(maps.temperature, 60 + flux / 1e4, against.KELVIN)
+
+
+def finite_volumes():
+    frames = np.tile(np.array([30, 60], "f4"), (2, 1, 1))
+    rig = wall('back = "fixed"\nback_temperature = "20 degC"', layer(2e-5, volumes=True))
+    maps = process(CELSIUS + INTO_WALL + rig, frames, uneven_times(2), "gpu")
+    assert_close(maps.heat_flux, K * (frames - 20) / 2e-5, 40)
+
+
 CASES = [
     full_batch,
     several_tiles,
@@ -61,4 +111,7 @@ CASES = [
     background,
     joule_heating_and_losses,
     no_valid_pixel,
+    paint_for_each_pixel,
+    dots_under_a_cover,
+    finite_volumes,
 ]
