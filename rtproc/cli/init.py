@@ -13,12 +13,16 @@ class Kind(StrEnum):
     foil = "foil"
     flir = "flir"
     temperature = "temperature"
+    paint = "paint"
+    thick = "thick"
 
 
 _PARTS = {
     Kind.foil: ("camera", "planck", "radiometry", "filters", "foil", "output"),
     Kind.flir: ("camera", "embedded", "filters", "foil", "output"),
     Kind.temperature: ("camera", "temperature", "filters", "foil", "output"),
+    Kind.paint: ("camera", "tsp", "filters", "heated_layers", "output"),
+    Kind.thick: ("camera", "planck", "radiometry", "filters", "thick_wall", "output"),
 }
 
 
@@ -27,7 +31,9 @@ def init(
         Kind,
         typer.Argument(
             help="A heated foil seen in raw counts (foil), in a FLIR file with its own calibration "
-            "(flir), or in frames that are already temperatures (temperature)."
+            "(flir), or in frames that are already temperatures (temperature); "
+            "temperature-sensitive paint on a layered wall (paint); or infrared counts of a thick "
+            "wall (thick)."
         ),
     ] = Kind.foil,
     out: Annotated[Path, typer.Option(help="The rig file to write.")] = Path("rig.toml"),

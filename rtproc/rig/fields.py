@@ -62,7 +62,11 @@ class Section(BaseModel):
 def describe(error: ValidationError) -> str:
     """One line for each fault, led by its key."""
     lines = []
-    for fault in error.errors():
+    faults = error.errors()
+    parents = {fault["loc"][:end] for fault in faults for end in range(len(fault["loc"]))}
+    for fault in faults:
+        if fault["type"] == "too_short" and fault["loc"] in parents:
+            continue  # A list is only short because its faulty items were not counted.
         cause = fault.get("ctx", {}).get("error")
         place = [*fault["loc"], *([cause.key] if isinstance(cause, KeyProblem) else [])]
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)

@@ -76,10 +76,9 @@ class Layers(Section):
     def _possible(self) -> Self:
         for key in _BACK_KEYS[self.back]:
             self.need(key, f'back = "{self.back}" needs it')
-        for key in set(self.given("back_temperature", "back_coefficient", "dots")) - {
-            *_BACK_KEYS[self.back]
-        }:
-            raise KeyProblem(key, f'has no meaning with back = "{self.back}"')
+        for key in self.given("back_temperature", "back_coefficient", "dots"):
+            if key not in _BACK_KEYS[self.back]:
+                raise KeyProblem(key, f'has no meaning with back = "{self.back}"')
         for index, layer in enumerate(self.layers):
             endless = self.back == "semi_infinite" and index == len(self.layers) - 1
             if endless and (layer.thickness or layer.conductance):

@@ -103,7 +103,7 @@ class TspCalibration(Section):
         if len(forms) != 1:
             raise KeyProblem("coefficients", "give either this or arrhenius")
         try:
-            self.curve()
+            curve = self.curve()
         except ValueError as error:
             hint = (
                 ""
@@ -111,6 +111,8 @@ class TspCalibration(Section):
                 else "; if it was not calibrated there, give `range`"
             )
             raise KeyProblem(forms[0], f"{error}{hint}") from None
+        if curve.low >= curve.high:
+            raise KeyProblem("range", "the curve gives none of these temperatures in ratio_range")
         return self
 
 

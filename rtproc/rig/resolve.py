@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rtproc.errors import InputError, warn
+from rtproc.rig.calibration_file import CalibrationFile
 from rtproc.rig.inputs import Inputs
 from rtproc.rig.model import Rig, validate
 from rtproc.rig.optics import AtmosphereModel, FileCalibration
@@ -26,8 +27,13 @@ def resolve(rig: Rig, embedded: Mapping[str, Any]) -> Rig:
             raise InputError(
                 "calibration.path: the file evens out pixels; name it in filters.uniformity"
             )
-        if not file.arrays:
-            calibration = named.section(file.description["calibration"])
+        try:
+            calibration = _saved_calibration(named, file) or calibration
+        except InputError as error:
+            cause = (
+                "is damaged, or does not suit calibration.range" if named.range else "is damaged"
+            )
+            raise InputError(f"calibration.path: the file {cause}: {error}") from None
     sections["calibration"] = calibration
     sections["camera"] = {**embedded.get("camera", {}), **sections["camera"]}
     _check_paint(sections, calibration["kind"] in ("tsp", "file"))
@@ -53,6 +59,29 @@ def resolve(rig: Rig, embedded: Mapping[str, Any]) -> Rig:
         raise InputError(
             f"{error}\nThis value comes from the recording; override it in the rig."
         ) from None
+
+
+def _saved_calibration(named: FileCalibration, file: CalibrationFile) -> dict[str, Any] | None:
+    """Check a file's description. Returns the section that can replace it, if it has no arrays."""
+    if file.kind == "paint_pixels":
+        for key in ("range", "lamp_range"):
+            limits = file.description[key]
+            if not (_is_rising_pair(limits) or (key == "lamp_range" and limits is None)):
+                raise InputError(f"its {key} is not two rising numbers")
+        return None
+    saved = file.description["calibration"]
+    if not isinstance(saved, dict):
+        raise InputError("its calibration is not a table of keys")
+    section = named.section(saved) | {"kind": file.kind}
+    validate({"calibration": section | ({"reference": ""} if file.arrays else {})})
+    return None if file.arrays else section
+
+
+def _is_rising_pair(value: object) -> bool:
+    match value:
+        case [int() | float() as low, int() | float() as high]:
+            return low < high
+    return False
 
 
 def _check_paint(sections: Mapping[str, Any], is_paint: bool) -> None:

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from rtproc.rig.inputs import Inputs
 
 from rtproc import InputError, RtprocWarning
 from rtproc.engine.heater import Heating
+from rtproc.rig.inputs import Inputs
 from tests.run.builders import heater, make_rig
 
 
