@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from rtproc.cli import bench, cameras, demo, doctor, info, init, record, replay, serve
+from rtproc.cli import bench, calibrate, cameras, demo, doctor, info, init, record, replay, serve
 from rtproc.errors import InputError, RtprocWarning, RunError
 from rtproc.version import __version__
 
@@ -31,6 +31,7 @@ _COMMANDS = (
 )
 for command in _COMMANDS:
     app.command()(command)
+app.add_typer(calibrate.app)
 
 
 def _print_version(wanted: bool) -> None:

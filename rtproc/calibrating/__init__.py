@@ -1,0 +1,1 @@
+"""Fitting calibrations to a laboratory's own data."""

@@ -1,0 +1,107 @@
+"""Tables that list temperatures, with counts or with the recordings made at each."""
+
+from pathlib import Path
+
+import numpy as np
+
+from rtproc.errors import InputError, warn
+from rtproc.physics.constants import ZERO_CELSIUS
+from rtproc.rig.units import TEMPERATURE_SCALES, temperature_scale
+from rtproc.text.decoding import read_text
+from rtproc.text.layout import find_layout
+from rtproc.text.numbers import is_number
+from rtproc.text.table import read_table
+
+_SATURATED = ("sat", "saturated")
+_SAME_TEMPERATURE = 1.0
+"""K. Points closer than this may be out of order by noise alone."""
+
+
+class Points:
+    def __init__(self, path: Path, unit: str | None) -> None:
+        self.path = path
+        self.table = table = read_table(path, markers=_SATURATED, text_columns=True)
+        if not any(table.names):
+            raise InputError(f"{path} needs a header, such as temperature_degC,counts")
+        with_unit = [i for i, own in enumerate(table.units) if own in TEMPERATURE_SCALES]
+        self.temperature_column = column = (
+            with_unit[0] if len(with_unit) == 1 else table.column("temperature", "temp", "t")
+        )
+        if not (units := [name for name in (table.units[column], unit) if name]):
+            raise InputError(
+                f"{path}: the temperatures have no unit; write it in the header, as in "
+                "temperature_degC, or give --unit"
+            )
+        try:
+            scales = set(map(temperature_scale, units))
+        except ValueError as error:
+            raise InputError(f"{path}: {error}") from None
+        if len(scales) > 1:
+            raise InputError(f"{path}: the header says {units[0]}, but --unit says {unit}")
+        scale, offset = TEMPERATURE_SCALES[scales.pop()]
+        self.celsius = table.values[:, column] * scale + offset
+        for row in np.flatnonzero(~(self.celsius > -ZERO_CELSIUS)):
+            raise InputError(
+                f"{path}, line {table.lines[row]}: the temperature is no number above absolute zero"
+            )
+
+    def files(self) -> list[Path] | None:
+        """The recordings, relative to the table, if it has a column of them."""
+        column = self.table.find("file", "filename", "file_name", "recording", "path", "image")
+        if column is None:
+            return None
+        layout = find_layout(
+            self.path, read_text(self.path), lambda c: is_number(c) or c.casefold() in _SATURATED
+        )
+        index = layout.names.index(self.table.names[column])
+        for line, cells in layout.rows:
+            if not any(cells[index : index + 1]):
+                raise InputError(f"{self.path}, line {line}: the file's name is missing")
+        return [self.path.parent / row.cells[index] for row in layout.rows]
+
+    def skip(self, saturated: np.ndarray) -> list[float]:
+        """Say which rows are left out, and return their temperatures."""
+        skipped = self.celsius[saturated].tolist()
+        if skipped:
+            listed = ", ".join(f"{value:g}" for value in skipped)
+            warn(f"skipped {len(skipped)} of {len(saturated)} points as saturated: {listed} °C")
+        return skipped
+
+
+def need_points(celsius: np.ndarray, unknowns: int) -> None:
+    """One more than the unknowns, or the residuals would be zero whatever the data."""
+    if (found := len(np.unique(celsius))) <= unknowns:
+        raise InputError(
+            f"too few points: this form needs {unknowns + 1} different unsaturated temperatures, "
+            f"and there are {found}"
+        )
+
+
+def check_rising(celsius: np.ndarray, values: np.ndarray, expectation: str) -> None:
+    apart = celsius[None, :] - celsius[:, None] > _SAME_TEMPERATURE
+    for cold, hot in np.argwhere(apart & (values[None, :] <= values[:, None])):
+        raise InputError(
+            f"the points are not monotone: {expectation}, which fails between {celsius[cold]:g} "
+            f"and {celsius[hot]:g} °C; look for a slip, or give --saturation"
+        )
+
+
+def rectangle(option: str, text: str, shape: tuple[int, ...]) -> tuple[slice, slice]:
+    try:
+        x, y, width, height = map(int, text.split(","))
+    except ValueError:
+        raise InputError(f'{option}: expected X,Y,WIDTH,HEIGHT in pixels, not "{text}"') from None
+    if not (0 <= x < x + width <= shape[1] and 0 <= y < y + height <= shape[0]):
+        raise InputError(
+            f"{option}: {text} is not inside a frame {shape[1]} wide and {shape[0]} high"
+        )
+    return np.s_[y : y + height, x : x + width]
+
+
+def same_size(path: Path, image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    if image.shape != shape:
+        raise InputError(
+            f"{path} is {image.shape[1]} wide and {image.shape[0]} high, but the first recording "
+            f"is {shape[1]} wide and {shape[0]} high"
+        )
+    return image
