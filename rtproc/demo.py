@@ -4,13 +4,63 @@ from pathlib import Path
 
 import numpy as np
 
-from rtproc.sources.simulator import Droplet
+from rtproc.rig import Rig
+from rtproc.rig.model import Files
+from rtproc.sources.simulator import Droplet, Experiment
+from rtproc.sources.simulator.experiment import IMAGE_NAMES
 from rtproc.store.reader import open_run
 
 _BLOCK = 32
 
 
-def compare_with_truth(path: Path, experiment: Droplet) -> dict[str, float]:
+class _WithImages(Files):
+    """Any other file is found as it was before."""
+
+    def __init__(self, files: Files, images: dict[str, np.ndarray]) -> None:
+        super().__init__(files.folder, files.confined, {**files.copies, **images})
+        self._others = files
+
+    def locate(self, key: str, name: str) -> Path:
+        return self._others.locate(key, name)
+
+
+def simulated_rig(experiment: Experiment, given: Rig | None = None) -> Rig:
+    """The given rig or the experiment's own, with those simulated images that it names."""
+    rig = given or Rig.loads(experiment.rig)
+    names = rig._settings.file_names
+    images = {k: image for k, image in experiment.images.items() if names.get(k) == IMAGE_NAMES[k]}
+    return Rig(rig._settings, _WithImages(rig._files, images))
+
+
+def compare_with_truth(path: Path, experiment: Experiment) -> dict[str, float]:
+    if isinstance(experiment, Droplet):
+        return _compare_energy(path, experiment)
+    return _compare_means(path, experiment)
+
+
+def _compare_means(path: Path, experiment: Experiment) -> dict[str, float]:
+    """Over the frames, and those pixels of the region at which the run has a flux."""
+    run = open_run(path)
+    sums, samples = np.zeros(4), 0
+    for start in range(0, run.sizes["time"], _BLOCK):
+        block = run.isel(time=slice(start, start + _BLOCK))
+        maps = zip(block["heat_flux"].values, block["temperature"].values, strict=True)
+        for frame, (flux, temperature) in enumerate(maps, start):
+            known = experiment.region_mask & np.isfinite(flux)
+            four = flux, experiment.heat_flux(frame), temperature, experiment.temperature(frame)
+            sums += [values[known].sum(dtype=np.float64) for values in four]
+            samples += int(known.sum())
+    flux, true_flux, temperature, true_temperature = (sums / samples).tolist()
+    return {
+        "mean_flux_W_m2": flux,
+        "true_mean_flux_W_m2": true_flux,
+        "flux_error_percent": 100 * (flux / true_flux - 1),
+        "mean_temperature_degC": temperature,
+        "true_mean_temperature_degC": true_temperature,
+    }
+
+
+def _compare_energy(path: Path, experiment: Droplet) -> dict[str, float]:
     """The droplet's energy is ∬(q − q_before) dA dt, with both fluxes taken from the run."""
     run = open_run(path)
     count, mask = run.sizes["time"], experiment.region_mask

@@ -6,19 +6,24 @@ from pathlib import Path
 from urllib.parse import quote
 
 from rtproc.errors import InputError, RunError
+from rtproc.sources.simulator import EXPERIMENTS
 from rtproc.store.destination import Destination
 from server.app import create_app
 from server.folder import SUFFIX
 from server.models import SimulatorSource, StartRun
 from server.serving import Server, address, listen, prepare
 
-_WIDTH, _HEIGHT, _RATE, _SECONDS = 320, 256, 100, 60
+_WIDTH, _HEIGHT, _MAX_RATE, _SECONDS = 320, 256, 100, 60
 _FRAME_BYTES = _WIDTH * _HEIGHT * (2 + 4 + 4)
 """Before compression."""
 _DISK_SHARE = 0.25
 
 
-def show(out: Path, overwrite: bool, port: int, backend: str, browser: bool) -> None:
+def show(
+    out: Path, overwrite: bool, port: int, backend: str, browser: bool, name: str = "droplet"
+) -> None:
+    experiment = EXPERIMENTS[name]
+    rate = min(experiment.natural_rate, _MAX_RATE)
     destination = Destination(out, overwrite)
     if destination.path.suffix != SUFFIX:
         raise InputError(f"--out: the page shows only runs whose names end in {SUFFIX}")
@@ -28,17 +33,22 @@ def show(out: Path, overwrite: bool, port: int, backend: str, browser: bool) -> 
         listener = listen("127.0.0.1", 0)
     with listener:
         runs = prepare("--out", destination.path.parent, backend)
-        frames = min(_RATE * _SECONDS, int(runs.data.free_bytes() * _DISK_SHARE / _FRAME_BYTES))
-        if frames < _RATE:
+        frames = min(rate * _SECONDS, int(runs.data.free_bytes() * _DISK_SHARE / _FRAME_BYTES))
+        if frames < rate:
             raise InputError(f"--out: the disk of {out} is too full for the demo")
         source = SimulatorSource(
-            kind="simulator", width=_WIDTH, height=_HEIGHT, frame_rate=_RATE, frames=frames
+            kind="simulator",
+            experiment=name,
+            width=_WIDTH,
+            height=_HEIGHT,
+            frame_rate=rate,
+            frames=frames,
         )
         url = f"{address(listener)}#run={quote(destination.path.stem, errors='replace')}"
 
         def announce() -> None:
             print(
-                f"Droplets fall on a simulated heated foil for {frames / _RATE:.0f} s, recorded "
+                f"{experiment.title} runs for {frames / rate:.0f} s, recorded "
                 f"to {out} (at most {frames * _FRAME_BYTES / 1e9:.1f} GB).\n"
                 f"Watch at {url}\nPress Ctrl-C to stop.",
                 flush=True,

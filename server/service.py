@@ -9,7 +9,7 @@ from rtproc.version import __version__
 from server import images, rigs
 from server.dependencies import AllRuns, in_turn, problems
 from server.models import CheckRig, Health, RecordingFile, RigErrors, Service
-from server.sources import simulator_rigs
+from server.sources import ExceptSimulated, simulator_rigs
 
 router = APIRouter()
 
@@ -45,7 +45,8 @@ def list_recordings(runs: AllRuns) -> list[RecordingFile]:
 @router.post("/api/rig/check", dependencies=[in_turn("rigs")])
 def check_rig(request: CheckRig, runs: AllRuns) -> RigErrors:
     """The faults of a rig that show without a source."""
-    return RigErrors(errors=rigs.check(request.rig, runs.data, runs.limits.regions))
+    files = ExceptSimulated(runs.data.folder)
+    return RigErrors(errors=rigs.check(request.rig, files, runs.limits.regions))
 
 
 @router.get("/api/colormaps")

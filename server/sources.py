@@ -6,16 +6,25 @@ from pathlib import Path
 
 import numpy as np
 
+from rtproc.demo import simulated_rig
 from rtproc.errors import InputError
 from rtproc.replaying import open_playback
 from rtproc.rig import Rig
 from rtproc.sources.base import Source
 from rtproc.sources.camera import open_camera
 from rtproc.sources.simulator import EXPERIMENTS, Experiment, Faults, Simulator
+from rtproc.sources.simulator.experiment import IMAGE_NAMES
 from server import rigs
 from server.folder import DataFolder
 from server.limits import Limits
 from server.models import FileSource, SimulatorSource, StartRun
+
+
+class ExceptSimulated(DataFolder):
+    """For checking a rig, never for reading its files: the simulator's images need not exist."""
+
+    def locate(self, key: str, name: str) -> Path:
+        return self.folder / name if IMAGE_NAMES.get(key) == name else super().locate(key, name)
 
 
 @cache
@@ -33,7 +42,10 @@ def open_source(
     limits: Limits,
     notes: list[str],
 ) -> tuple[Source, Rig]:
-    rig = None if request.rig is None else rigs.load(request.rig, data, limits.regions)
+    rig = None
+    if request.rig is not None:
+        checked = rigs.load(request.rig, ExceptSimulated(data.folder), limits.regions)
+        rig = Rig(checked._settings, data)
     wanted = request.source
     if isinstance(wanted, SimulatorSource):
         _check_size((wanted.height, wanted.width), limits)
@@ -67,7 +79,7 @@ def _simulate(wanted: SimulatorSource, rig: Rig | None, notes: list[str]) -> tup
             f"but the rig says {given[1] * 1e3:.6g} mm"
         )
     faults = Faults(**dict(wanted.faults))
-    return Simulator(experiment, wanted.frames, faults=faults), rig or own
+    return Simulator(experiment, wanted.frames, faults=faults), simulated_rig(experiment, rig)
 
 
 def _check_size(shape: tuple[int, int], limits: Limits) -> None:

@@ -1,4 +1,5 @@
 import time
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -16,7 +17,17 @@ from rtproc.cli.common import (
 from rtproc.errors import InputError
 
 
+class ExperimentName(StrEnum):
+    droplet = "droplet"
+    spray = "spray"
+    boiling = "boiling"
+
+
 def demo(
+    experiment: Annotated[
+        ExperimentName,
+        typer.Argument(help="Droplets or a spray on a heated foil, or boiling seen through paint."),
+    ] = ExperimentName.droplet,
     headless: Annotated[
         bool,
         typer.Option("--headless", help="Run to the end, and print the result beside the truth."),
@@ -37,31 +48,32 @@ def demo(
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Watch a simulated experiment in the browser: droplets cool a heated foil."""
+    """Watch a simulated experiment in the browser."""
     out = out or Path("runs", time.strftime("demo-%Y%m%d-%H%M%S.zarr"))
     if headless:
-        _run_headless(out, overwrite, backend, as_json)
+        _run_headless(experiment.value, out, overwrite, backend, as_json)
         return
     if as_json:
         raise InputError("--json: only --headless has a result to print")
     from server.demo import show
 
-    show(out, overwrite, port, backend.value, browser=not no_browser)
+    show(out, overwrite, port, backend.value, browser=not no_browser, name=experiment.value)
 
 
-def _run_headless(out: Path, overwrite: bool, backend: BackendName, as_json: bool) -> None:
+def _run_headless(
+    name: str, out: Path, overwrite: bool, backend: BackendName, as_json: bool
+) -> None:
     from rtproc.backends import choose_backend
-    from rtproc.demo import compare_with_truth
-    from rtproc.rig import Rig
+    from rtproc.demo import compare_with_truth, simulated_rig
     from rtproc.run.core import Run
-    from rtproc.sources.simulator import Droplet, Simulator
+    from rtproc.sources.simulator import EXPERIMENTS, Simulator
     from rtproc.store.destination import Destination
 
     destination = Destination(out, overwrite)
-    experiment = Droplet((256, 320), 1000)
+    experiment = EXPERIMENTS[name]((256, 320), EXPERIMENTS[name].natural_rate)
     source = Simulator(experiment, experiment.default_frames, paced=False)
     status = complete(
-        Run(source, Rig.loads(experiment.rig), destination, choose_backend(backend.value))
+        Run(source, simulated_rig(experiment), destination, choose_backend(backend.value))
     )
     result = compare_with_truth(out, experiment)
     if as_json:
@@ -69,17 +81,23 @@ def _run_headless(out: Path, overwrite: bool, backend: BackendName, as_json: boo
             {"store": str(out), "frames": status.frames_stored, "backend": status.backend, **result}
         )
         return
-    print(
-        f"A simulated droplet on a heated foil: {status.frames_stored} frames on the "
-        f"{status.backend.upper()}"
-    )
-    print_facts(
-        {
+    print(f"{experiment.title}: {status.frames_stored} frames on the {status.backend.upper()}")
+    print_facts(_facts(result) | {"Run": str(out)})
+
+
+def _facts(result: dict[str, float]) -> dict[str, str]:
+    if "energy_J" in result:
+        return {
             "Energy taken by the droplet": f"{result['energy_J'] * 1e3:.2f} mJ",
             "True energy": f"{result['true_energy_J'] * 1e3:.2f} mJ",
             "Error": f"{result['energy_error_percent']:+.2f} %",
             "Lowest temperature": f"{result['lowest_temperature_degC']:.2f} degC",
             "True lowest temperature": f"{result['true_lowest_temperature_degC']:.2f} degC",
-            "Run": str(out),
         }
-    )
+    return {
+        "Mean heat flux": f"{result['mean_flux_W_m2'] / 1e3:.2f} kW/m^2",
+        "True mean heat flux": f"{result['true_mean_flux_W_m2'] / 1e3:.2f} kW/m^2",
+        "Error": f"{result['flux_error_percent']:+.2f} %",
+        "Mean temperature": f"{result['mean_temperature_degC']:.2f} degC",
+        "True mean temperature": f"{result['true_mean_temperature_degC']:.2f} degC",
+    }

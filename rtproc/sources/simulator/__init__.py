@@ -4,10 +4,12 @@ Nothing here uses the product's physics, constants or kernels, so a mistake in t
 against the same mistake in the truth.
 """
 
+from rtproc.sources.simulator.boiling import Boiling
 from rtproc.sources.simulator.droplet import Droplet
 from rtproc.sources.simulator.experiment import Experiment
 from rtproc.sources.simulator.source import Faults, Simulator
+from rtproc.sources.simulator.spray import Spray
 
-EXPERIMENTS = {"droplet": Droplet}
+EXPERIMENTS: dict[str, type[Experiment]] = {"droplet": Droplet, "spray": Spray, "boiling": Boiling}
 
-__all__ = ["EXPERIMENTS", "Droplet", "Experiment", "Faults", "Simulator"]
+__all__ = ["EXPERIMENTS", "Boiling", "Droplet", "Experiment", "Faults", "Simulator", "Spray"]

@@ -38,9 +38,15 @@ def wall_signal(temperature: np.ndarray) -> np.ndarray:
 
     It is in quarter counts, raised by a half so that conversion to uint16 rounds it.
     """
-    reflected = (1 - EMISSIVITY) * _blackbody_counts(REFLECTED_TEMPERATURE)
+    reflected = (1 - EMISSIVITY) * float(_blackbody_counts(REFLECTED_TEMPERATURE))
     counts = EMISSIVITY * _blackbody_counts(temperature) + reflected
     return (np.minimum(4 * counts, MAX_SIGNAL) + 0.5).astype(np.float32)
+
+
+def check_frame(out: np.ndarray, shape: tuple[int, int]) -> None:
+    """The kernels that fill a frame do not check its bounds."""
+    if out.shape != shape or out.dtype != np.uint16 or not out.flags.c_contiguous:
+        raise ValueError(f"a frame must be a C-contiguous uint16 array of shape {shape}")
 
 
 class Camera:
@@ -69,8 +75,7 @@ class Camera:
 
         The index lets a symmetric scene give each distinct row once.
         """
-        if out.shape != self.shape or out.dtype != np.uint16 or not out.flags.c_contiguous:
-            raise ValueError(f"a frame must be a C-contiguous uint16 array of shape {self.shape}")
+        check_frame(out, self.shape)
         offset = int(self._offsets[frame % NOISE_OFFSETS])
         noise = self._noise[offset : offset + self._pixels].reshape(self.shape)
         _digitise(rows, index, noise, out)

@@ -45,6 +45,8 @@ class Droplet(Experiment):
 
     name = "droplet"
     region = "droplet"
+    title = "A simulated droplet on a heated foil"
+    natural_rate = 1000
     period = PERIOD
 
     def __init__(self, shape: tuple[int, int], frame_rate: float, seed: int = 0) -> None:
@@ -92,12 +94,17 @@ class Droplet(Experiment):
         return self._map.whole(self._impact.heat_flux(self._age(frame)))
 
     def total_energy(self, start: int, stop: int) -> float:
+        """∬q dA dt over the region and the frames `start` to `stop` − 1, in J.
+
+        A frame stands for the time since the frame before it, so frame 0 adds nothing.
+        """
         first, last = _span(start, stop)
         area = int(self.region_mask.sum()) * self.pixel_size**2
         duration = (last - first) / self.frame_rate
         return HEATER_FLUX * area * duration + self.excess_energy(start, stop)
 
     def excess_energy(self, start: int, stop: int) -> float:
+        """As `total_energy`, but of the flux above its level before the event, in J."""
         first, last = _span(start, stop)
         return self._excess_energy_until(last) - self._excess_energy_until(first)
 

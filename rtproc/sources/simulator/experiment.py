@@ -8,6 +8,8 @@ from rtproc.errors import InputError
 
 MIN_SIDE, MAX_SIDE = 16, 2048
 MIN_RATE, MAX_RATE = 1, 100_000
+IMAGE_NAMES = {"calibration.reference": "simulated-reference", "calibration.dark": "simulated-dark"}
+"""By rig key, the name that asks for the simulator's image in place of a file."""
 
 
 class Experiment(ABC):
@@ -17,10 +19,14 @@ class Experiment(ABC):
     """
 
     name: str
+    title: str
+    natural_rate: int
+    """The frames/s at which a lab would film it."""
     rig: str
     """The TOML text of the rig that describes this experiment."""
     region: str
-    """The name of the rig's region that the energies refer to."""
+    """The name of the rig's region in which results are compared with the truth."""
+    region_mask: np.ndarray
     default_frames: int
     """How many frames show the experiment once."""
 
@@ -42,6 +48,8 @@ class Experiment(ABC):
         self.shape = (int(height), int(width))
         self.frame_rate = float(frame_rate)
         self.seed = seed
+        self.images: dict[str, np.ndarray] = {}
+        """By rig key, the images that the rig refers to."""
 
     @abstractmethod
     def render(self, frame: int, out: np.ndarray) -> None:
@@ -54,14 +62,3 @@ class Experiment(ABC):
     @abstractmethod
     def heat_flux(self, frame: int) -> np.ndarray:
         """The true heat flux into the fluid at the instant of a frame, in W/m²."""
-
-    @abstractmethod
-    def total_energy(self, start: int, stop: int) -> float:
-        """∬q dA dt over the region and the frames `start` to `stop` − 1, in J.
-
-        A frame stands for the time since the frame before it, so frame 0 adds nothing.
-        """
-
-    @abstractmethod
-    def excess_energy(self, start: int, stop: int) -> float:
-        """As `total_energy`, but of the flux above its level before the event, in J."""
