@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtproc.physics import foil
-from rtproc.physics.layers import SHORTEST_STEP
+from rtproc.physics.layers import LONGEST_RUN, SHORTEST_STEP
 from rtproc.rig.layers import Layers
 from rtproc.rig.model import Settings
 from rtproc.rig.wall import Foil
@@ -23,7 +23,7 @@ class Quality:
         self._pixels = shape[0] * shape[1]
         self._frames = self._spoilt_frames = self._invalid = self._saturated = 0
         self.hottest, self._greatest_h = -np.inf, 0.0
-        self.most_saturated = 0
+        self.most_saturated, self._first_time = 0, np.inf
         self._shortest_step, self._last_time = np.inf, np.nan
 
     def observe(self, times: np.ndarray, statistics: np.ndarray) -> None:
@@ -36,7 +36,7 @@ class Quality:
         self.most_saturated = int(saturated.max(initial=self.most_saturated))
         steps = np.diff(times, prepend=self._last_time)
         self._shortest_step = np.fmin.reduce(steps, initial=self._shortest_step)
-        self._last_time = times[-1]
+        self._first_time, self._last_time = min(self._first_time, times[0]), times[-1]
         known = np.isfinite(greatest) & np.isfinite(hottest)
         nearest = np.clip(self._fluid, coldest[known], hottest[known])
         difference = np.maximum(np.abs(nearest - self._fluid), _LEAST_DIFFERENCE)
@@ -86,6 +86,8 @@ class Quality:
                 "layers "
                 f"above the measured plane ({crossing:.3g} s), which are taken to be steady"
             )
+        if wall.back == "semi_infinite" and self._last_time - self._first_time > LONGEST_RUN:
+            faults["depth"] = f"a semi-infinite layer loses accuracy after {LONGEST_RUN:g} s"
         if step < SHORTEST_STEP:
             faults["step"] = f"the layered wall loses accuracy in steps under {SHORTEST_STEP:g} s"
         return faults

@@ -293,6 +293,12 @@ def test_a_thick_cover_is_warned_of(backend):
         )
 
 
+@pytest.mark.parametrize(("step", "message"), [(1e-6, "steps under"), (2e5, "semi-infinite")])
+def test_times_beyond_the_model_are_warned_of(backend, step, message):
+    with pytest.warns(rtproc.RtprocWarning, match=message):
+        taken_in(backend, solid(), [20, 21], np.array([0, step]))
+
+
 def test_a_tokamak_divertor_against_the_taco_code(backend, real_data):
     folder = real_data / "nstx_divertor"
     temperature, t, taco = (
