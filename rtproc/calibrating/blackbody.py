@@ -58,7 +58,7 @@ def fit_blackbody(
         response.temperature(_signal(response, celsius, stages)),
     ]
     valid = np.round([ends.min() - _MARGIN, ends.max() + _MARGIN], 2)
-    curve = np.linspace(*valid, 200)
+    curve = np.linspace(valid[0], valid[1], 200)
     if not (np.diff(response.counts(response.signal(curve))) > 0).all():
         raise InputError(
             "the fit is not monotone over the points; lower --order, or use --form planck"

@@ -187,7 +187,9 @@ def _history(
 
 def _model_sections(rig: Rig) -> dict[str, Any]:
     own = rig.to_dict()
-    sections = {name: own[name] for name in ("wall", "heater", "losses") if name in own}
+    sections: dict[str, Any] = {
+        name: own[name] for name in ("wall", "heater", "losses") if name in own
+    }
     sections["calibration"] = {"kind": "temperature", "unit": "degC"}
     sections["camera"] = {"pixel_size": own["camera"].get("pixel_size", 1e-3)}
     if "heater" in sections:

@@ -171,7 +171,10 @@ def _complete(fit: Callable[[], "Result"], out: Path, overwrite: bool, as_json: 
     check_output(out, overwrite)
     with noting([]) as notes:
         result = fit()
-    facts = result.facts | {"saved": str(out), "picture": str(result.save(out, overwrite))}
+    facts: dict[str, Any] = result.facts | {
+        "saved": str(out),
+        "picture": str(result.save(out, overwrite)),
+    }
     if as_json:
         print_json(facts | {"warnings": notes})
         return
