@@ -186,7 +186,7 @@ class Processor:
                 frames, times, temperature[lag:], None if flux is None else flux[:count], statistics
             )
             engine.wait()
-            self._quality.observe(times, statistics)
+            self._quality.observe(times, statistics, engine.masked_pixels)
         invalid = statistics[:, Statistic.INVALID].astype(np.int64)
 
         ready = slice(None)

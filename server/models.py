@@ -166,6 +166,7 @@ class Service(BaseModel):
     disk_free_bytes: int
     limits: Limits
     simulator_rigs: dict[str, str] = Field(description="By experiment, for the default frame size.")
+    simulator_rates: dict[str, int] = Field(description="The frames/s that suit each experiment.")
 
 
 class RecordingFile(BaseModel):

@@ -5,6 +5,7 @@ from typing import Literal
 from fastapi import APIRouter
 
 from rtproc.sources.camera import CameraInfo, list_cameras
+from rtproc.sources.simulator import EXPERIMENTS
 from rtproc.version import __version__
 from server import images, rigs
 from server.dependencies import AllRuns, in_turn, problems
@@ -27,6 +28,7 @@ def describe_service(runs: AllRuns) -> Service:
         disk_free_bytes=runs.data.free_bytes(),
         limits=runs.limits,
         simulator_rigs=simulator_rigs(),
+        simulator_rates={name: kind.natural_rate for name, kind in EXPERIMENTS.items()},
     )
 
 

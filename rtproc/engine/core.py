@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -76,6 +76,15 @@ class Engine:
     @property
     def depth(self) -> int:
         return self._pipeline.depth
+
+    @cached_property
+    def masked_pixels(self) -> int:
+        """How many temperatures the dots take from every frame. Known after `start`."""
+        if self._dots_mask is None:
+            return 0
+        from scipy.ndimage import maximum_filter
+
+        return int(maximum_filter(self._dots_mask, 2 * self._plan.taps.size - 1).sum())
 
     def start(self, frames: np.ndarray, times: np.ndarray) -> None:
         if not self.lead_in:

@@ -26,8 +26,10 @@ class Quality:
         self.most_saturated, self._first_time = 0, np.inf
         self._shortest_step, self._last_time = np.inf, np.nan
 
-    def observe(self, times: np.ndarray, statistics: np.ndarray) -> None:
+    def observe(self, times: np.ndarray, statistics: np.ndarray, masked: int) -> None:
+        """`masked` pixels of each frame are NaN by design."""
         invalid, saturated, coldest, hottest, least, greatest = statistics.astype(np.float64).T
+        invalid -= masked
         self._frames += len(times)
         self._spoilt_frames += int(np.count_nonzero(invalid))
         self._invalid += int(invalid.sum())

@@ -109,7 +109,7 @@ class Processing:
         ring.statistics[ring.slots(start - lag, stop - lag), _FLUX_COLUMNS] = statistics[
             :, _FLUX_COLUMNS
         ]
-        self.quality.observe(ring.times[here], statistics)
+        self.quality.observe(ring.times[here], statistics, self._engine.masked_pixels)
         self._publish(stop - lag)
 
     def _publish(self, processed: int) -> None:

@@ -77,7 +77,10 @@ export function enableLauncher(service, editor, onStarted) {
   }
 
   $("experiment").append(...Object.keys(service.simulator_rigs).map((name) => element("option", {}, name)));
-  $("experiment").addEventListener("change", showSource);
+  $("experiment").addEventListener("change", () => {
+    $("frame-rate").value = service.simulator_rates[$("experiment").value];
+    showSource();
+  });
   $("start-form").addEventListener("submit", start);
   $("new-run").addEventListener("click", () => $("launcher").scrollIntoView());
   onChoice("source", showSource);

@@ -10,7 +10,6 @@ from tests.server.service import SIMULATOR, ended, start
 BOILING = SIMULATOR | {"experiment": "boiling", "width": 64, "height": 64, "frames": 3}
 
 
-@pytest.mark.filterwarnings("ignore:.*of the temperatures are NaN")  # At the dots.
 def test_an_edited_rig_gets_the_images_and_the_run_keeps_them(data, client, tmp_path):
     rig = Boiling((64, 64), 200).rig.replace("100000.0 W", "110000.0 W")
     assert client.post("/api/rig/check", json={"rig": rig}).json() == {"errors": []}
