@@ -11,9 +11,19 @@ from rtproc.backends import choose_backend
 from rtproc.errors import InputError, noting
 from rtproc.rig import Rig
 from rtproc.rig.model import validate
+from rtproc.rig.source import SourceOptions
 from rtproc.run.core import Run
+from rtproc.sources.excerpt import (
+    Excerpt,
+    FrameRange,
+    Rectangle,
+    crop_of,
+    frames_of,
+    rig_for_excerpt,
+)
 from rtproc.sources.formats import open_recording
 from rtproc.sources.playback import Playback
+from rtproc.sources.reading import Reading
 from rtproc.store.destination import Destination
 from rtproc.text import read_times
 from rtproc.timing import choose_times
@@ -27,6 +37,8 @@ def replay(
     out: PathName,
     *,
     times: ArrayLike | PathName | None = None,
+    frames: FrameRange | None = None,
+    crop: Rectangle | None = None,
     backend: str = "auto",
     overwrite: bool = False,
 ) -> Path:
@@ -35,12 +47,16 @@ def replay(
     Parameters
     ----------
     source
-        A file or an earlier run.
+        A file, a folder of frames or an earlier run.
     rig
         A rig, or its file. With None, an earlier run is processed with its own rig, and a file
         with the calibration that it carries.
     times
         One time in seconds for each frame, or a file of them, in place of any others.
+    frames
+        (start, stop): only these frames, counted from 0 and without `stop`. Either may be None.
+    crop
+        (x, y, width, height): only these pixels. The rig and `times` still describe the whole.
     backend
         "auto", "cpu" or "gpu".
     overwrite
@@ -53,7 +69,16 @@ def replay(
     RunError
         For a failure on the way, such as a full disk.
     """
-    prepare_replay(source, rig, out, times=times, backend=backend, overwrite=overwrite).complete()
+    prepare_replay(
+        source,
+        rig,
+        out,
+        times=times,
+        frames=frames,
+        crop=crop,
+        backend=backend,
+        overwrite=overwrite,
+    ).complete()
     return Path(out)
 
 
@@ -63,6 +88,8 @@ def prepare_replay(
     out: PathName,
     *,
     times: ArrayLike | PathName | None = None,
+    frames: FrameRange | None = None,
+    crop: Rectangle | None = None,
     backend: str = "auto",
     overwrite: bool = False,
 ) -> Run:
@@ -73,16 +100,24 @@ def prepare_replay(
             inputs += [rig._files.locate(*named) for named in rig._settings.file_names.items()]
         destination = Destination(Path(out), overwrite, inputs)
         chosen = choose_backend(backend)
-        playback, rig = open_playback(Path(source), rig, _given_times(times))
+        playback, rig = open_playback(Path(source), rig, _given_times(times), frames, crop)
     return Run(playback, rig, destination, chosen, notes=notes)
 
 
 def open_playback(
-    path: Path, rig: Rig | None, times: np.ndarray | None = None
+    path: Path,
+    rig: Rig | None,
+    times: np.ndarray | None = None,
+    frames: FrameRange | None = None,
+    crop: Rectangle | None = None,
+    root: Path | None = None,
 ) -> tuple[Playback, Rig]:
     """A recording as a stream, and the rig to process it with."""
     with ExitStack() as undo:
-        recording = undo.enter_context(open_recording(path))
+        options = rig._settings.source if rig else None
+        recording = undo.enter_context(
+            open_recording(path, Reading(options or SourceOptions(), root))
+        )
         own_rig = rig is None
         rig = recording.rig(rig) or Rig.loads("")
         frame_ids = (
@@ -95,6 +130,14 @@ def open_playback(
             sections = rig.to_dict()
             sections["camera"].pop("frame_rate", None)
             rig = Rig(validate(sections), rig._files)
+        if frames is not None or crop is not None:
+            part, window = (
+                frames_of(frames, recording.count),
+                crop_of(crop, recording.shape) if crop else None,
+            )
+            rig = rig_for_excerpt(rig, float(chosen[part.start]), window)
+            recording = Excerpt(recording, part, window)
+            chosen, frame_ids = chosen[part] - chosen[part.start], frame_ids[part]
         undo.pop_all()
     return Playback(recording, chosen, frame_ids), rig
 

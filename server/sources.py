@@ -52,7 +52,7 @@ def open_source(
         return _simulate(wanted, rig, notes)
     source: Source
     if isinstance(wanted, FileSource):
-        source, rig = open_playback(data.locate("source.path", wanted.path), rig)
+        source, rig = open_playback(data.locate("source.path", wanted.path), rig, root=data.folder)
         source.speed = wanted.speed
     else:
         rig = rig or Rig.loads("")

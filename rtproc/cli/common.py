@@ -1,6 +1,7 @@
 """Options and output that the commands share."""
 
 import json
+import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -9,6 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from rtproc.errors import InputError
 
 if TYPE_CHECKING:
     from rtproc.run.core import Run
@@ -34,6 +37,19 @@ ProducerOption = Annotated[
         help="A GenTL producer, or a folder of them; by default those in GENICAM_GENTL64_PATH.",
     ),
 ]
+FramesOption = Annotated[
+    str | None,
+    typer.Option(metavar="START:STOP", help="Only these frames, from 0 and without STOP."),
+]
+
+
+def frame_range(text: str | None) -> tuple[int | None, int | None] | None:
+    if text is None:
+        return None
+    found = re.fullmatch(r"\s*(\d*)\s*:\s*(\d*)\s*", text)
+    if not found:
+        raise InputError(f"--frames: write START:STOP, as in 100:200, 100: or :200, not {text!r}")
+    return int(found[1]) if found[1] else None, int(found[2]) if found[2] else None
 
 
 def print_json(result: Mapping[str, Any]) -> None:

@@ -8,19 +8,25 @@ from rtproc.cli.common import JsonOption, print_facts, print_json
 
 def info(
     source: Annotated[Path, typer.Argument(metavar="INPUT", help="A recording or a run.")],
+    rig: Annotated[
+        Path | None, typer.Option(help="A rig, for a file that needs its [source].")
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Show what a recording or a run holds."""
     from rtproc.store.reader import is_run
 
-    facts = _run(source) if is_run(source) else _recording(source)
+    facts = _run(source) if is_run(source) else _recording(source, rig)
     (print_json if as_json else print_facts)(facts)
 
 
-def _recording(path: Path) -> dict[str, Any]:
+def _recording(path: Path, rig: Path | None) -> dict[str, Any]:
+    from rtproc.rig import Rig
     from rtproc.sources.formats import open_recording
+    from rtproc.sources.reading import Reading
 
-    with open_recording(path) as recording:
+    options = Rig.load(rig)._settings.source if rig else None
+    with open_recording(path, Reading(options) if options else None) as recording:
         return {
             "format": recording.format,
             "frames": recording.count,

@@ -6,21 +6,43 @@ import typer
 from rtproc.cli.common import (
     BackendName,
     BackendOption,
+    FramesOption,
     JsonOption,
     OverwriteOption,
     complete,
+    frame_range,
     print_json,
 )
+from rtproc.errors import InputError
+
+
+def _rectangle(text: str | None) -> tuple[int, int, int, int] | None:
+    if text is None:
+        return None
+    try:
+        x, y, width, height = map(int, text.split(","))
+    except ValueError:
+        raise InputError(
+            f"--crop: write X,Y,WIDTH,HEIGHT in pixels, as in 20,10,200,150, not {text!r}"
+        ) from None
+    return x, y, width, height
 
 
 def replay(
-    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A recording or an earlier run.")],
+    source: Annotated[
+        Path,
+        typer.Argument(metavar="INPUT", help="A recording, a folder of frames or an earlier run."),
+    ],
     out: Annotated[Path, typer.Option(metavar="RUN.zarr", help="The run to write.")],
     rig: Annotated[
         Path | None, typer.Option(help="The rig file. An earlier run has its own.")
     ] = None,
     times: Annotated[
         Path | None, typer.Option(help="A file with one time in seconds for each frame.")
+    ] = None,
+    frames: FramesOption = None,
+    crop: Annotated[
+        str | None, typer.Option(metavar="X,Y,WIDTH,HEIGHT", help="Only these pixels.")
     ] = None,
     backend: BackendOption = BackendName.auto,
     overwrite: OverwriteOption = False,
@@ -29,7 +51,16 @@ def replay(
     """Process a recording into a run."""
     from rtproc.replaying import prepare_replay
 
-    run = prepare_replay(source, rig, out, times=times, backend=backend.value, overwrite=overwrite)
+    run = prepare_replay(
+        source,
+        rig,
+        out,
+        times=times,
+        frames=frame_range(frames),
+        crop=_rectangle(crop),
+        backend=backend.value,
+        overwrite=overwrite,
+    )
     result = complete(run)
     if as_json:
         print_json({"store": str(out), "fields": run.fields, **result.model_dump()})

@@ -15,7 +15,9 @@ from rtproc.errors import InputError, warn
 from rtproc.physics.filters import background_correction, fill_holes
 from rtproc.rig.inputs import Inputs
 from rtproc.rig.model import Settings
+from rtproc.sources.excerpt import Excerpt
 from rtproc.sources.formats import open_recording
+from rtproc.sources.reading import Reading
 
 _COLDEST_WEIGHTED = 5.0
 
@@ -42,7 +44,9 @@ def mean_temperature(
 def recorded_background(
     path: Path, settings: Settings, inputs: Inputs, backend: Backend
 ) -> np.ndarray:
-    with open_recording(path) as recording:
+    with open_recording(path, Reading.of_images(settings.source, inputs.root)) as whole:
+        crop = inputs.crop if inputs.crop and inputs.crop.whole == whole.shape else None
+        recording = Excerpt(whole, slice(0, whole.count), crop)
         optics = Optics(settings, recording.shape, recording.dtype, inputs)
         optics.learn(next(one_by_one(recording, 1)))
         frames = one_by_one(recording, settings.filters.background_frames or recording.count)

@@ -57,7 +57,9 @@ class Engine:
                 inputs=self.inputs,
                 backend=backend,
             )
-            image = self.inputs.get("filters.background_file", filters.background_file, load)
+            image = self.inputs.get(
+                "filters.background_file", filters.background_file, load, image=True
+            )
             check_shape("filters.background_file", image.shape, shape)
             self._background = background.correction(settings, image)
         if self._layers and settings.dots and (settings.dots.positions or optics.paint):

@@ -8,6 +8,7 @@ import numpy as np
 from rtproc.errors import InputError
 from rtproc.sources.base import Recording
 from rtproc.sources.formats import open_recording
+from rtproc.sources.reading import Reading
 
 
 def one_by_one(recording: Recording, count: int) -> Iterator[np.ndarray]:
@@ -18,9 +19,11 @@ def one_by_one(recording: Recording, count: int) -> Iterator[np.ndarray]:
         yield frame[0]
 
 
-def read_image(path: Path, saturation: float = np.inf) -> np.ndarray:
+def read_image(
+    path: Path, saturation: float = np.inf, reading: Reading | None = None
+) -> np.ndarray:
     """The float32 mean of all frames, with NaN where any is saturated."""
-    with open_recording(path) as recording:
+    with open_recording(path, reading) as recording:
         if recording.dtype.kind in "ui":
             saturation = min(saturation, np.iinfo(recording.dtype).max)
         total = np.zeros(recording.shape)

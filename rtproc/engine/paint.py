@@ -12,6 +12,7 @@ from rtproc.physics.tables import octave_table
 from rtproc.rig.inputs import Inputs
 from rtproc.rig.model import Settings, validate
 from rtproc.rig.optics import FileCalibration, TspCalibration
+from rtproc.sources.reading import Reading
 
 _TOLERANCE = 0.005
 _ONLY_INFINITY = float(np.finfo(np.float32).max)
@@ -157,7 +158,10 @@ class Paint:
         return share
 
     def _image(self, key: str, name: str) -> np.ndarray:
-        image = self._inputs.get(key, name, lambda path: read_image(path, self._saturation))
+        reading = Reading.of_images(self._settings.source, self._inputs.root)
+        image = self._inputs.get(
+            key, name, lambda path: read_image(path, self._saturation, reading), image=True
+        )
         check_shape(key, image.shape, self._shape)
         return image.astype(float)
 

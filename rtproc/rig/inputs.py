@@ -14,19 +14,23 @@ class Inputs:
     """Loads each array once, and keeps it in `used` for the run to copy into its store."""
 
     def __init__(self, files: Files) -> None:
-        self._files = files
+        self._files, self.root, self.crop = files, files.root, files.crop
         self.used: dict[str, np.ndarray] = {}
 
-    def get(self, key: str, name: str, load: Callable[[Path], np.ndarray]) -> np.ndarray:
-        if key in self._files.copies:
-            self.used[key] = self._files.copies[key]
-        elif key not in self.used:
-            path = self._files.locate(key, name)
+    def get(
+        self, key: str, name: str, load: Callable[[Path], np.ndarray], image: bool = False
+    ) -> np.ndarray:
+        if key not in self.used:
+            path = None if key in self._files.copies else self._files.locate(key, name)
             try:
-                self.used[key] = load(path)
+                array = self._files.copies[key] if path is None else load(path)
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
+            self.used[key] = self._cropped(array) if image else array
         return self.used[key]
+
+    def _cropped(self, images: np.ndarray) -> np.ndarray:
+        return self._files.crop.of(images) if self._files.crop else images
 
     def calibration_file(self, key: str, name: str) -> CalibrationFile:
         """Its arrays are kept under the key, a dot and their own names."""
@@ -38,6 +42,7 @@ class Inputs:
         path = None if members else self._files.locate(key, name)
         try:
             members = members if path is None else read_members(path)
+            members = {name: self._cropped(array) for name, array in members.items()}
             file = CalibrationFile.unpack(members)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None

@@ -18,6 +18,7 @@ from rtproc.rig.layers import Dots, Layers, Wall
 from rtproc.rig.optics import Calibration, Camera, Filters, Radiometry
 from rtproc.rig.paint import Bleaching, Lamp
 from rtproc.rig.regions import Region
+from rtproc.rig.source import SourceOptions
 from rtproc.rig.wall import Alarms, Fluid, Foil, Heater, Log, Losses
 from rtproc.text import read_text
 
@@ -43,6 +44,7 @@ class Output(Section):
 class Settings(Section):
     """Every section, in SI units and °C."""
 
+    source: SourceOptions | None = None
     camera: Camera = Field(default_factory=Camera)
     acquisition: Acquisition | None = None
     calibration: Calibration | None = None
@@ -119,6 +121,21 @@ class Settings(Section):
 
 
 @dataclass(frozen=True)
+class Crop:
+    whole: tuple[int, int]
+    rows: slice
+    columns: slice
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows.stop - self.rows.start, self.columns.stop - self.columns.start
+
+    def of(self, images: np.ndarray) -> np.ndarray:
+        """Anything that is not made of whole frames is left as it is."""
+        return images[..., self.rows, self.columns] if images.shape[-2:] == self.whole else images
+
+
+@dataclass(frozen=True)
 class Files:
     """Where the files that a rig names are found."""
 
@@ -127,6 +144,12 @@ class Files:
     """Whether paths must stay inside the folder."""
     copies: Mapping[str, np.ndarray] = field(default_factory=dict)
     """Contents that an earlier run kept, by rig key. These are used in place of the files."""
+    crop: Crop | None = None
+    """Of the frames, and so of every image that goes with them."""
+
+    @property
+    def root(self) -> Path | None:
+        return self.folder if self.confined else None
 
     def locate(self, key: str, name: str) -> Path:
         try:

@@ -9,6 +9,7 @@ import numpy as np
 from rtproc.errors import InputError, warn
 from rtproc.sources.base import Recording
 from rtproc.sources.binary import BinaryFile, check_frame_shape, check_request, check_whole_frames
+from rtproc.sources.reading import Reading
 
 _HEADER_BYTES = 2**14
 _GATHERED_BYTES = 2**26
@@ -19,7 +20,7 @@ _SKIP_BYTES = 2**13  # a gap that costs as much to read through as to jump over
 class NpyRecording(Recording):
     format = "NumPy .npy"
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, reading: Reading) -> None:
         self.path = path
         self._file = BinaryFile(path)
         try:

@@ -10,6 +10,7 @@ from rtproc.errors import InputError
 from rtproc.rig import Rig
 from rtproc.rig.model import Files, validate
 from rtproc.sources.base import Recording
+from rtproc.sources.reading import Reading
 from rtproc.store.reader import read_attributes
 from rtproc.store.schema import POSTED
 
@@ -18,7 +19,7 @@ class StoredRun(Recording):
     format = "rtproc run"
     _group: Any
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, reading: Reading) -> None:
         self.path = path
         self._attributes = read_attributes(path)
         try:

@@ -22,6 +22,7 @@ from rtproc.sources.binary import (
     check_request,
     check_whole_frames,
 )
+from rtproc.sources.reading import Reading
 
 _ENCODED = -1
 _SECONDS = {"sec": 1.0, "s": 1.0, "msec": 1e-3, "ms": 1e-3, "usec": 1e-6, "us": 1e-6, "min": 60.0}
@@ -31,7 +32,7 @@ _JPEG = (6, 7, 34892)
 class TiffRecording(Recording):
     format = "TIFF"
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, reading: Reading) -> None:
         self.path = path
         # For each frame, its page and where its plain pixels start, or _ENCODED.
         self._pages, self._starts = array("q"), array("q")

@@ -64,10 +64,3 @@ def open_run(path: str | PathLike[str]) -> "xarray.Dataset":
     if state == "interrupted":
         run.attrs["state"] = state
     return run
-
-
-def open_maps(path: Path, field: str) -> Any:
-    """One field as a Zarr array, which is quicker to open than the whole run; None if absent."""
-    import zarr
-
-    return zarr.open_group(path, mode="r").get(field)

@@ -15,6 +15,7 @@ from rtproc.sources.flir.camera import CALIBRATION, LIMITS, CameraRecord
 from rtproc.sources.flir.clock import frame_times
 from rtproc.sources.flir.pixels import Payload, find_payload
 from rtproc.sources.flir.records import MAGIC, BrokenFrameError, read_directory
+from rtproc.sources.reading import Reading
 
 _MAX_PADDING = 4096
 
@@ -24,7 +25,7 @@ class FlirRecording(Recording):
 
     dtype = np.dtype(np.uint16)
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, reading: Reading) -> None:
         self.path = path
         self._file = BinaryFile(path)
         self._starts, self._swaps = array("q"), array("b")

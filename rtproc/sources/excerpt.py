@@ -1,0 +1,106 @@
+"""Part of a recording: a range of its frames, and a rectangle of each."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rtproc.errors import InputError, warn
+from rtproc.rig import Rig
+from rtproc.rig.model import Crop, validate
+from rtproc.sources.base import Recording
+
+FrameRange = tuple[int | None, int | None]
+"""The first frame and the one after the last, from 0. None leaves an end open."""
+Rectangle = tuple[int, int, int, int]
+"""x, y, width and height in pixels."""
+
+
+def frames_of(wanted: FrameRange | None, count: int) -> slice:
+    start, stop = wanted or (None, None)
+    start, stop = start or 0, count if stop is None else stop
+    if not 0 <= start < stop <= count:
+        raise InputError(
+            f"frames: {start}:{stop} is not a range within the {count} frames, 0:{count}"
+        )
+    return slice(start, stop)
+
+
+def crop_of(wanted: Rectangle, shape: tuple[int, int]) -> Crop:
+    x, y, width, height = wanted
+    if not (0 <= x < x + width <= shape[1] and 0 <= y < y + height <= shape[0]):
+        raise InputError(
+            f"crop: {width} by {height} pixels from x = {x}, y = {y} do not lie in a frame "
+            f"{shape[1]} wide and {shape[0]} high"
+        )
+    return Crop(shape, slice(y, y + height), slice(x, x + width))
+
+
+class Excerpt(Recording):
+    """Closing it closes the whole."""
+
+    def __init__(self, whole: Recording, frames: slice, crop: Crop | None) -> None:
+        self._whole, self._first, self._crop = whole, frames.start, crop
+        self.path, self.format, self.dtype = whole.path, whole.format, whole.dtype
+        self.count, self.shape = frames.stop - frames.start, crop.shape if crop else whole.shape
+        self.embedded, self.details = whole.embedded, {**whole.details, "first_frame": frames.start}
+        self.posted = {key: values[frames] for key, values in whole.posted.items()}
+        if crop:
+            self.details = {**self.details, "crop_x": crop.columns.start, "crop_y": crop.rows.start}
+            self._uncropped = np.empty((0, *whole.shape), whole.dtype)
+
+    def read(self, start: int, out: np.ndarray) -> None:
+        if self._crop is None:
+            self._whole.read(self._first + start, out)
+            return
+        if len(self._uncropped) < len(out):
+            self._uncropped = np.empty((len(out), *self._whole.shape), self.dtype)
+        self._whole.read(self._first + start, self._uncropped[: len(out)])
+        out[...] = self._crop.of(self._uncropped[: len(out)])
+
+    def close(self) -> None:
+        self._whole.close()
+
+
+def rig_for_excerpt(rig: Rig, seconds_skipped: float, crop: Crop | None) -> Rig:
+    """A rig is written for the whole recording. This moves its times and places to fit a part."""
+    sections = rig.to_dict()
+    for log in [*sections.get("heater", {}).values(), sections.get("lamp", {}).get("level")]:
+        if isinstance(log, dict):
+            log["time_offset"] -= seconds_skipped
+    if "bleaching" in sections:
+        sections["bleaching"]["start"] += seconds_skipped
+    if crop:
+        _move_places(rig, sections, crop)
+    return Rig(validate(sections), replace(rig._files, crop=crop))
+
+
+def _move_places(rig: Rig, sections: dict[str, Any], crop: Crop) -> None:
+    left, top, (height, width) = crop.columns.start, crop.rows.start, crop.shape
+
+    def moved(points: list[Any]) -> list[Any]:
+        return [[x - left, y - top] for x, y in points]
+
+    for section, key in (
+        (sections["filters"], "bad_pixels"),
+        (sections.get("wall", {}).get("dots", {}), "positions"),
+    ):
+        if key in section:
+            section[key] = [
+                [x, y] for x, y in moved(section[key]) if 0 <= x < width and 0 <= y < height
+            ]
+
+    kept = []
+    for region, keys in zip(rig._settings.regions, sections["regions"], strict=True):
+        mask = region.mask(crop.whole)
+        inside, total = int(crop.of(mask).sum()), int(mask.sum())
+        if inside < total:
+            warn(
+                f'crop: it leaves {inside:,} of the {total:,} pixels of the region "{region.name}"'
+            )
+        if "polygon" in keys:
+            keys["polygon"] = moved(keys["polygon"])
+        for shape in keys.keys() & {"circle", "rectangle", "point"}:
+            keys[shape] |= {"x": keys[shape]["x"] - left, "y": keys[shape]["y"] - top}
+        kept += [keys] if inside else []
+    sections["regions"] = kept

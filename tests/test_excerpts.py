@@ -1,0 +1,87 @@
+"""A range of frames and a crop give what the whole replay gives there."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from rtproc import InputError, Rig, RtprocWarning, open_run, replay
+from rtproc.cli import main
+from tests.run.builders import counts, rig_text, save
+
+PAINT = """
+camera = { frame_rate = 10 }
+calibration = { kind = "tsp", reference = "reference.npy", coefficients = [-100, 140] }
+lamp = { level = { log = "log.csv" }, reference = 1 }
+bleaching = { after = "after.npy", duration = 2 }
+filters = { bad_pixels = [[5, 4], [0, 0]] }
+regions = [
+    { name = "a", point = { x = 4, y = 3 } },
+    { name = "b", polygon = [[3, 2], [8, 2], [3, 6]] },
+]
+"""
+
+
+def test_the_rig_still_describes_the_whole_recording(tmp_path):
+    shot = save(tmp_path / "shot.npy", counts(12, (9, 11)))
+    reference = np.random.default_rng(1).uniform(3500, 4000, (9, 11))
+    save(tmp_path / "reference.npy", reference)
+    save(tmp_path / "after.npy", 0.95 * reference)
+    (tmp_path / "log.csv").write_text("time,lamp\n0,1\n2,1.1\n")
+    rig = Rig.loads(PAINT, folder=tmp_path)
+    whole = open_run(replay(shot, rig, tmp_path / "whole.zarr"))
+    for source, its_rig in ((shot, rig), (tmp_path / "whole.zarr", None)):
+        out = replay(
+            source,
+            its_rig,
+            tmp_path / "part.zarr",
+            frames=(4, 9),
+            crop=(3, 2, 6, 5),
+            overwrite=True,
+        )
+        part = open_run(out)
+        assert_array_equal(part.raw, whole.raw[4:9, 2:7, 3:9])
+        assert_array_equal(part.frame_id, range(4, 9))
+        assert_allclose(part.time, np.arange(5) / 10)
+        assert_allclose(part.temperature, whole.temperature[4:9, 2:7, 3:9], atol=1e-4)
+        assert part.attrs["rig"]["regions"][0]["point"] == {"x": 1, "y": 1}
+    assert_array_equal(
+        open_run(replay(out, None, tmp_path / "again.zarr")).temperature, part.temperature
+    )
+    with pytest.warns(RtprocWarning, match="crop: it leaves"):
+        replay(shot, rig, tmp_path / "corner.zarr", crop=(0, 0, 4, 3))
+
+
+@pytest.mark.parametrize(
+    ("flag", "value"),
+    [
+        ("--frames", "5:5"),
+        ("--frames", ":21"),
+        ("--frames", "7"),
+        ("--crop", "5,0,5,5"),
+        ("--crop", "1,2"),
+    ],
+)
+def test_a_part_that_is_not_there_is_refused(tmp_path, capsys, flag, value):
+    shot, rig = save(tmp_path / "shot.npy", counts()), tmp_path / "rig.toml"
+    rig.write_text(rig_text())
+    with pytest.raises(SystemExit, match="2"):
+        main(
+            ["replay", str(shot), "--rig", str(rig), "--out", str(tmp_path / "a.zarr"), flag, value]
+        )
+    assert f"{flag[2:]}:" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("spare", [0, 2, 30])
+def test_headerless_binary(tmp_path, recwarn, spare):
+    frames = counts(3)
+    body = b"".join(b"head" + frame.astype(">u2").tobytes() for frame in frames)
+    (tmp_path / "shot.raw").write_bytes(b"\0" * 10 + body + b"x" * spare)
+    layout = 'width = 9\nheight = 7\ndtype = "uint16"\nbyte_order = "big"\n'
+    layout += "header_bytes = 10\nframe_header_bytes = 4"
+    rig = Rig.loads(f"{rig_text()}[source.binary]\n{layout}")
+    assert_array_equal(
+        open_run(replay(tmp_path / "shot.raw", rig, tmp_path / "a.zarr")).raw, frames
+    )
+    assert sum("middle of a frame" in str(w.message) for w in recwarn) == bool(spare)
+    with pytest.raises(InputError, match=r"source\.binary"):
+        replay(tmp_path / "shot.raw", Rig.loads(rig_text()), tmp_path / "b.zarr")
