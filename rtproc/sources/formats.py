@@ -1,4 +1,4 @@
-"""Which reader a file needs, told from its content and never from its name."""
+"""Which reader a file needs, told from its content wherever that can tell."""
 
 import importlib
 import re
@@ -11,6 +11,7 @@ from rtproc.errors import InputError
 from rtproc.sources.base import Recording
 from rtproc.sources.binary import BinaryFile, unreadable
 from rtproc.sources.reading import Reading
+from rtproc.store.reader import is_run
 
 _START_BYTES = 1024
 
@@ -20,14 +21,38 @@ class Format(NamedTuple):
     signature: bytes
     """A regular expression for the first bytes of a file."""
     reader: str
-    """`module.Class` under `rtproc.sources`, made from a path and a `Reading`."""
+    """`module.name` under `rtproc.sources`, which is called with a path and a `Reading`."""
 
 
 FORMATS = (
     Format("FLIR SEQ, CSQ or FFF", rb"FFF\x00", "flir.FlirRecording"),
+    Format("JPEG", rb"\xff\xd8\xff", "flir.open_jpeg"),
+    Format("PTW", rb"(CED|AIO)\x00", "ptw.PtwRecording"),
+    Format("InfraTec IRB", rb"\xffIRB\x00", "irb.IrbRecording"),
+    Format("Phantom CINE", rb"CI\x2c\x00", "cine.CineRecording"),
+    Format("Photron CIH or CIHX", rb"#Camera Information Header|CIHX|.*<cih>", "mraw.open_mraw"),
+    Format("Norpix SEQ", rb"\xed\xfe\x00\x00", "norpix.NorpixRecording"),
+    Format("Telops HCC", rb"TC.[\x00-\x1f]", "hcc.HccRecording"),
     Format("NumPy .npy", rb"\x93NUMPY", "npy.NpyRecording"),
     Format("TIFF", rb"II[*+]\x00|MM\x00[*+]", "tiff.TiffRecording"),
+    Format("PNG", rb"\x89PNG", "pictures.PictureRecording"),
+    Format("MATLAB .mat", rb"MATLAB \d", "arrays.open_mat"),
+    Format("HDF5", rb"(.{512})?\x89HDF\r\n", "arrays.open_hdf5"),
+    Format("NetCDF", rb"CDF[\x01\x02\x05]", "arrays.open_netcdf"),
+    Format(
+        "video",
+        rb"RIFF....AVI |....(ftyp|moov|mdat|wide)|\x1aE\xdf\xa3|0&\xb2u",
+        "video.VideoRecording",
+    ),
 )
+
+_CLOSED_FORMATS = {
+    ".ats": ("FLIR ATS", "ResearchIR or FLIR Research Studio, as PTW, TIFF or MATLAB counts"),
+    ".xvi": ("Xenics XVI", "Xeneth, as 16-bit TIFF or PNG frames"),
+    ".ravi": ("Optris RAVI", "PIX Connect, as text (CSV) frames of temperature"),
+}
+"""Some look like a known format, and would be misread. RAVI is an AVI of raw sensor words."""
+_ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
 
 
 def open_recording(path: Path, reading: Reading | None = None) -> Recording:
@@ -45,9 +70,11 @@ def open_recording(path: Path, reading: Reading | None = None) -> Recording:
 
 
 def _folder_reader(path: Path) -> str:
-    if (path / "zarr.json").is_file():
+    if is_run(path):
         return "stored.StoredRun"
-    raise InputError(f"{path} is a folder, and not an rtproc run: it has no zarr.json")
+    if any((path / name).is_file() for name in _ZARR_MARKS):
+        return "arrays.open_zarr"
+    return "folder.FolderRecording"
 
 
 def _file_reader(path: Path, reading: Reading) -> str:
@@ -57,11 +84,24 @@ def _file_reader(path: Path, reading: Reading) -> str:
         raise InputError(f"{path} is empty")
     if reading.options.binary:
         return "regular.HeaderlessRecording"
+    suffix = ".ats" if start.startswith(b"FLIR ATS") else path.suffix.lower()
+    if suffix in _CLOSED_FORMATS:
+        name, how = _CLOSED_FORMATS[suffix]
+        raise InputError(f"{path} is a {name} file, which is not supported; export it from {how}")
+    if suffix == ".mraw":  # Its header is a file of its own.
+        return "mraw.open_mraw"
     for known in FORMATS:
         if re.match(known.signature, start, re.DOTALL):
             return known.reader
+    if _looks_like_text(start):
+        return "text_frames.TextRecording"
     readable = ", ".join(known.name for known in FORMATS)
     raise InputError(
-        f"{path} is in no known format; rtproc reads {readable} and its own runs. "
+        f"{path} is in no known format; rtproc reads {readable}, text, Zarr and folders of frames. "
         "For a file with no header, give source.binary in the rig"
     )
+
+
+def _looks_like_text(start: bytes) -> bool:
+    """In any encoding, and with at least one digit."""
+    return bool(re.search(rb"\d", start)) and not re.search(rb"[\x01-\x08\x0e-\x1a]|\x00{2}", start)
