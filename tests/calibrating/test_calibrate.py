@@ -171,3 +171,48 @@ def test_wall(calibrate, wall, key, rise):
     facts = calibrate(f"wall run.npy {options}")
     assert facts["value"] == pytest.approx(1800, rel=0.005)
     assert 0 < facts["standard_error"] < 10
+
+
+def test_a_conductance_from_part_of_a_stored_run(calibrate):
+    """3 kW/m² pass through a contact of 400 W/(m²·K), under the left half of the frame."""
+    frames = 20 + 3000 / 400 + np.random.default_rng(3).normal(0, 0.02, (80, *SHAPE))
+    frames[:, :, 8:], frames[60:] = 50, 70
+    np.save("run.npy", frames.astype("f4"))
+    rig = f"""{CELSIUS}
+        [camera]
+        frame_rate = 10
+        [heater]
+        flux = 5000
+        [wall]
+        kind = "layers"
+        back = "fixed"
+        back_temperature = "20 degC"
+        layers = [{{ conductance = 1000 }}]
+        [[regions]]
+        name = "left"
+        rectangle = {{ x = 0, y = 0, width = 8, height = 12 }}"""
+    rtproc.replay("run.npy", rtproc.Rig.loads(rig), "run.zarr", backend="cpu")
+    options = "--unknown wall.layers[0].conductance --region left --stop 5s --flux 2kW/m^2"
+    assert calibrate(f"wall run.zarr {options}")["value"] == pytest.approx(400, rel=0.001)
+
+
+def test_one_uniform_scene_with_a_stuck_pixel(calibrate):
+    rng = np.random.default_rng(4)
+    frames = 3000 + rng.normal(0, 20, SHAPE) + rng.normal(0, 2, (40, *SHAPE))
+    frames[:, 3, 3] = 3010
+    np.save("a.npy", frames)
+    assert calibrate("uniformity a.npy")["bad_pixels"]["stuck"] == 1
+    assert temperatures(CELSIUS + '[filters]\nuniformity = "c.npz"', [frames.mean(0)]).std() < 0.01
+
+
+def test_paint_with_a_logged_lamp(calibrate):
+    rows = ["temperature_degC,lamp,file"]
+    for t in range(40, 101, 6):
+        for lamp in (0.95, 1.05):
+            np.save(f"at{t}_{lamp}.npy", painted(t, lamp)[None])
+            rows.append(f"{t},{2 * lamp},at{t}_{lamp}.npy")
+    Path("t.csv").write_text("\n".join(rows))
+    Path("lamp.csv").write_text("time,lamp\n0,2.04\n9,2.04")
+    calibrate("paint t.csv --form pixels --order 4 --lamp-order 1")
+    found = temperatures(FILE + '[lamp]\nlevel = { log = "lamp.csv" }', [painted(67, 1.02)])
+    assert_allclose(found[:, 6:], 67, atol=0.15)
