@@ -98,5 +98,6 @@ def draw_maps(maps: dict[str, np.ndarray]) -> Figure:
     figure = Figure((4.6 * len(maps), 3.8), layout="constrained")
     for index, (title, image) in enumerate(maps.items(), 1):
         axes = figure.add_subplot(1, len(maps), index, title=title, facecolor="red")
-        figure.colorbar(axes.imshow(image, interpolation="nearest"), shrink=0.8)
+        bar = figure.colorbar(axes.imshow(image, interpolation="nearest"), shrink=0.8)
+        bar.ax.ticklabel_format(useOffset=False)
     return figure
