@@ -121,7 +121,8 @@ def test_frames_are_not_held_in_memory(path, write):
         (None, "does not exist"),
         (b"", "is empty"),
         (b"time,flux\n", "is in no known format"),
-        (b"\xed\xfe\0\0" + "Norpix seq".encode("utf-16-le"), "is a Norpix"),
+        (bytes(range(256)), "is in no known format"),
+        (b"\xed\xfe\0\0" + "Norpix seq".encode("utf-16-le"), "is cut off"),
     ],
 )
 def test_files_that_are_not_recordings(tmp_path, content, message):
@@ -131,11 +132,30 @@ def test_files_that_are_not_recordings(tmp_path, content, message):
         open_recording(tmp_path / "shot.seq")
 
 
-def test_folder_that_is_not_a_run(tmp_path):
-    with pytest.raises(InputError, match="is a folder"):
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("shot.ats", b"\0\1", "FLIR ATS .* export it from ResearchIR"),
+        ("shot.seq", b"FLIR ATS-US File\0", "FLIR ATS .* export it from ResearchIR"),
+        ("shot.XVI", b"\0\1", "Xenics XVI .* export it from Xeneth"),
+        ("shot.ravi", b"RIFF\0\0\0\0AVI ", "Optris RAVI .* export it from PIX Connect"),
+    ],
+)
+def test_closed_formats_say_how_to_export(tmp_path, name, content, message):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=f"{name} is a.* {message}"):
+        open_recording(tmp_path / name)
+
+
+def test_folder_without_frames(tmp_path):
+    with pytest.raises(InputError, match=tmp_path.name):
         open_recording(tmp_path)
 
 
-def test_real_norpix_is_not_taken_for_flir(real_data):
-    with pytest.raises(InputError, match="Norpix"):
-        open_recording(real_data / "pims/sample_norpix6.seq")
+def test_real_seq_files_are_told_apart(real_data):
+    for name, maker in [
+        ("pims/sample_norpix6.seq", "Norpix"),
+        ("thermimage/SampleSEQ.seq", "FLIR"),
+    ]:
+        with open_recording(real_data / name) as recording:
+            assert recording.format.startswith(maker)
