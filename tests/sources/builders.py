@@ -47,7 +47,9 @@ FLIR_FIELDS = {
 }
 
 
-def fff_bytes(frame, time=0.0, *, header_order="<", order="<", subtype=None, **constants):
+def fff_bytes(
+    frame, time=0.0, *, header_order="<", order="<", subtype=None, payload=None, **constants
+):
     """One FLIR frame, stamped `time` seconds after START, or not at all if that is None."""
     rows, columns = frame.shape
     geometry = struct.pack(order + "HHH26x", 2, columns, rows)
@@ -58,7 +60,7 @@ def fff_bytes(frame, time=0.0, *, header_order="<", order="<", subtype=None, **c
     if time is not None:
         stamp = divmod(START * 1000 + round(time * 1000), 1000)
         struct.pack_into(order + "II", camera, 0x384, *stamp)
-    pixels = geometry + frame.astype(order + "u2").tobytes()
+    pixels = geometry + (payload or frame.astype(order + "u2").tobytes())
 
     subtype = subtype or (2 if order == "<" else 1)
     entry = struct.Struct(header_order + "HHIIII12x")
@@ -108,3 +110,16 @@ def load_or_refuse(path):
             message = str(error)
     assert path.name in message
     return None, bool(caught)
+
+
+def fuzz(path, content, rounds=150, within=None):
+    """Damage three bytes, and sometimes cut the file. Each gives frames or a refusal."""
+    rng, refused = np.random.default_rng(0), 0
+    for _ in range(rounds):
+        damaged = np.frombuffer(content, np.uint8).copy()
+        places = rng.choice(within or len(content), 3)
+        damaged[places] = rng.choice([0, 1, 127, 128, 255, rng.integers(256)], 3)
+        end = rng.integers(8, len(content)) if rng.random() < 0.2 else None
+        path.write_bytes(damaged[:end].tobytes())
+        refused += load_or_refuse(path)[0] is None
+    assert 0 < refused < rounds

@@ -68,11 +68,6 @@ def test_real_fff_that_is_mostly_out_of_range(real_data):
     assert np.mean((frames < low) | (frames > high)) == pytest.approx(0.85, abs=0.005)
 
 
-def test_real_csq_is_refused_as_compressed(real_data):
-    with pytest.raises(InputError, match="JPEG-LS"):
-        open_recording(real_data / "thermimage/SampleCSQ.csq")
-
-
 @pytest.mark.parametrize("order", "<>")
 @pytest.mark.parametrize("header_order", "<>")
 def test_either_byte_order(path, header_order, order):

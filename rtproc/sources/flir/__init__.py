@@ -1,5 +1,6 @@
-"""FLIR's FFF format: one frame in a .fff file, or one after another in a .seq file."""
+"""FLIR's FFF format: one frame in a .fff file or a JPEG, or many in a .seq or .csq file."""
 
+from rtproc.sources.flir.jpeg import open_jpeg
 from rtproc.sources.flir.recording import FlirRecording
 
-__all__ = ["FlirRecording"]
+__all__ = ["FlirRecording", "open_jpeg"]

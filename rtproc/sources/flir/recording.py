@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from rtproc.errors import InputError, warn
 from rtproc.sources.base import Recording
 from rtproc.sources.binary import BinaryFile, check_frame_shape, check_request
-from rtproc.sources.flir import settings
+from rtproc.sources.flir import codecs, settings
 from rtproc.sources.flir.camera import CALIBRATION, LIMITS, CameraRecord
 from rtproc.sources.flir.clock import frame_times
 from rtproc.sources.flir.pixels import Payload, find_payload
@@ -25,28 +26,34 @@ class FlirRecording(Recording):
 
     dtype = np.dtype(np.uint16)
 
-    def __init__(self, path: Path, reading: Reading) -> None:
+    def __init__(self, path: Path, reading: Reading, in_jpeg: BinaryFile | None = None) -> None:
+        """`in_jpeg` is the one frame that a radiometric JPEG at `path` holds."""
         self.path = path
-        self._file = BinaryFile(path)
-        self._starts, self._swaps = array("q"), array("b")
+        self._file = in_jpeg or BinaryFile(path)
+        self._starts, self._sizes, self._swaps = array("q"), array("q"), array("b")
         self._extrapolated: list[range] = []
         try:
-            self._index()
+            self._index(in_jpeg is not None)
         except BaseException:
             self.close()
             raise
 
-    def _index(self) -> None:
+    def _index(self, in_jpeg: bool) -> None:
         stamps, unmeasurable = array("q"), array("q")
         first = previous = None
         changed: dict[str, int] = {}
-        for index, (payload, camera) in enumerate(_frames(self._file)):
+        tolerance = 0
+        frames = islice(_frames(self._file), 1 if in_jpeg else None)
+        for index, (payload, camera) in enumerate(frames):
             if index == 0:
                 self.shape, first, previous = payload.shape, camera, camera
+                self._compression = payload.compression
                 check_frame_shape(self.path, self.shape)
             self._check_payload(index, payload)
             self._starts.append(payload.start)
+            self._sizes.append(payload.size)
             self._swaps.append(payload.swap)
+            tolerance = max(tolerance, payload.tolerance)
             stamps.append(camera.stamp if camera else 0)
             if camera and not camera.measurable:
                 unmeasurable.append(index)
@@ -56,10 +63,18 @@ class FlirRecording(Recording):
                 previous = camera
 
         self.count = len(self._starts)
-        self.format = "FLIR SEQ" if self.count > 1 else "FLIR FFF"
+        self.format = "FLIR radiometric JPEG" if in_jpeg else self._name()
+        if self._compression:
+            self._try_decoding()
         self.times, origin = frame_times(self.path, np.array(stamps))
-        self.details = {**(first.details() if first else {}), "times": origin}
+        self.details: dict[str, Any] = {**(first.details() if first else {}), "times": origin}
         self.embedded = self._embedded(first)
+        if tolerance:
+            self.details["compression_error_counts"] = tolerance
+            warn(
+                f"{self.path} is compressed with loss: a pixel may be off by up to {tolerance} "
+                "counts, which adds noise to the heat flux; record as SEQ to avoid that"
+            )
         if changed:
             changes = ", ".join(f"{name} at frame {index}" for name, index in changed.items())
             warn(f"{self.path}: settings change ({changes}); those of the first frame are used")
@@ -69,11 +84,34 @@ class FlirRecording(Recording):
                 f"{unmeasurable[0]}, as unfit to measure with, as when its shutter is closed"
             )
 
+    def _name(self) -> str:
+        if self._compression == "JPEG-LS":
+            return "FLIR CSQ"
+        return "FLIR SEQ" if self.count > 1 else "FLIR FFF"
+
+    def _try_decoding(self) -> None:
+        """Fail now rather than in a run, and find the byte order of a PNG."""
+        counts = self._decoded(0)
+        if self._compression == "PNG":
+            try:
+                self._swaps = array("b", [codecs.png_is_swapped(counts)]) * self.count
+            except BrokenFrameError as error:
+                raise InputError(f"{self.path}: frame 0 {error}") from None
+
+    def _decoded(self, index: int) -> np.ndarray:
+        assert self._compression
+        content = self._file.read(self._starts[index], self._sizes[index])
+        try:
+            counts = codecs.decode(self._compression, content, self.shape)
+        except BrokenFrameError as error:
+            raise InputError(f"{self.path}: frame {index} {error}") from None
+        return counts.byteswap() if self._swaps[index] else counts
+
     def _check_payload(self, index: int, payload: Payload) -> None:
-        if payload.compression:
+        if payload.compression != self._compression:
             raise InputError(
-                f"{self.path} has frames compressed as {payload.compression}, which is not "
-                "supported; export it from FLIR's software as an uncompressed SEQ"
+                f"{self.path}: the compression changes to {payload.compression or 'none'} at "
+                f"frame {index}; export each part as a file of its own"
             )
         if payload.shape != self.shape:
             raise InputError(
@@ -104,7 +142,10 @@ class FlirRecording(Recording):
     def read(self, start: int, out: np.ndarray) -> None:
         check_request(start, out, self.count, self.shape, self.dtype)
         for index, frame in enumerate(out, start):
-            self._file.read_into(self._starts[index], frame, swap=bool(self._swaps[index]))
+            if self._compression:
+                frame[...] = self._decoded(index)
+            else:
+                self._file.read_into(self._starts[index], frame, swap=bool(self._swaps[index]))
             if self._extrapolated:
                 self._warn_if_extrapolated(index, frame)
 
@@ -144,7 +185,10 @@ def _frames(file: BinaryFile) -> Iterator[tuple[Payload, CameraRecord | None]]:
             # Padding is skipped, but never so much that it could be a whole frame.
             gap = file.read(position, min(_MAX_PADDING, directory.pixels.size))
             if position + len(gap) >= file.size and not any(gap):
-                if directory.end > file.size:
+                ends_in_marker = (
+                    payload.compression == "JPEG-LS" and payload.start + payload.size == position
+                )
+                if directory.end > file.size and not ends_in_marker:
                     warn(
                         f"{file.path} is cut off, or damaged, after the pixels of frame {count - 1}"
                     )
