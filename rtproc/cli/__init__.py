@@ -7,7 +7,19 @@ from typing import Annotated, Any
 
 import typer
 
-from rtproc.cli import bench, calibrate, cameras, demo, doctor, info, init, record, replay, serve
+from rtproc.cli import (
+    bench,
+    calibrate,
+    cameras,
+    demo,
+    doctor,
+    export,
+    info,
+    init,
+    record,
+    replay,
+    serve,
+)
 from rtproc.errors import InputError, RtprocWarning, RunError
 from rtproc.version import __version__
 
@@ -23,6 +35,7 @@ _COMMANDS = (
     init.init,
     info.info,
     replay.replay,
+    export.export,
     cameras.cameras,
     record.record,
     serve.serve,

@@ -1,0 +1,87 @@
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtproc.cli.common import FramesOption, JsonOption, OverwriteOption, frame_range, print_json
+
+
+class Format(StrEnum):
+    mat = "mat"
+    netcdf = "netcdf"
+    tiff = "tiff"
+    csv = "csv"
+    mp4 = "mp4"
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str, int, int], None]]:
+    if not sys.stderr.isatty():
+        yield lambda doing, done, total: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("starting", total=None)
+
+        def show(doing: str, done: int, total: int) -> None:
+            if doing != bar.tasks[0].description:
+                bar.reset(task, total=total, description=doing)
+            bar.update(task, completed=done)
+
+        yield show
+
+
+def export(
+    run: Annotated[Path, typer.Argument(metavar="RUN.zarr", help="The run to export.")],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="A .mat, .nc, .tif, .csv or .mp4 file to write.")
+    ],
+    kind: Annotated[
+        Format | None,
+        typer.Option(
+            "--format", help="By default from the suffix. csv without .csv writes a folder."
+        ),
+    ] = None,
+    field: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="heat_flux, temperature or raw; may be repeated."),
+    ] = None,
+    frames: FramesOption = None,
+    fps: Annotated[
+        float | None, typer.Option(help="A video's frames per second; by default 25.")
+    ] = None,
+    low: Annotated[
+        float | None, typer.Option(help="The bottom of a video's colour bar, in W/m^2 or degC.")
+    ] = None,
+    high: Annotated[float | None, typer.Option(help="The top of it.")] = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a run as MATLAB, NetCDF, TIFF, CSV or video."""
+    from rtproc.exporting import core
+
+    look = {"fps": fps, "low": low, "high": high}
+    with _progress() as watch:
+        result = core.export(
+            run,
+            out,
+            format_name=kind.value if kind else None,
+            fields=field or (),
+            frames=frame_range(frames),
+            look={key: value for key, value in look.items() if value is not None},
+            overwrite=overwrite,
+            watch=watch,
+        )
+    if as_json:
+        print_json(result)
+    else:
+        print(
+            f"{' and '.join(result['files'])}: {result['frames']:,} frames of "
+            f"{result['width']} x {result['height']} ({', '.join(result['fields'])})"
+        )
