@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rtproc.errors import InputError
+from rtproc.errors import InputError, warn
 from rtproc.sources.base import Recording
 from rtproc.sources.binary import BinaryFile, check_frame_shape, check_request, check_whole_frames
 from rtproc.sources.headers import elapsed, fields
@@ -62,6 +62,14 @@ class CineRecording(Recording):
         self._find_frames(table_at, "I" if version == 0 else "Q", stated)
         self.frame_ids = first + np.arange(self.count, dtype=np.int64)
         self.times = self._stamps(setup_at + length, table_at, stated)
+        if self.times is not None and self.times[-1] > 0 and setup["rate"]:
+            rate = (self.count - 1) / self.times[-1]
+            if rate < setup["rate"] / 1.5:
+                warn(
+                    f"{self.path}: the camera was set to {setup['rate']:,} frames/s, but the "
+                    "frames' "
+                    f"own stamps give {rate:,.0f}, as when only some are saved; the stamps are used"
+                )
 
     def _describe_pixels(self, kind: int, bitmap_at: int, setup: dict[str, int]) -> None:
         width, height, bits, packing = fields(self._file, bitmap_at + 4, "ii2xHI")

@@ -288,7 +288,9 @@ def test_random_damage_gives_frames_or_a_clear_error(tmp_path, write, options, s
 
 
 def test_real_cine(real_data):
-    with open_recording(real_data / "pims/cine_781.cine") as recording:
+    with pytest.warns(RtprocWarning, match="90,000 frames/s.*9,003"):
+        recording = open_recording(real_data / "pims/cine_781.cine")
+    with recording:
         frames = read_frames(recording)
         assert recording.details["header_frame_rate"] == 90_000
         # Its stamps are ten of the camera's periods apart.
