@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from rtproc.errors import InputError, RtprocWarning
-from rtproc.sources import npy
+from rtproc.sources.arrays import dense, recording
 from rtproc.sources.formats import open_recording
 from tests.sources.builders import load, some_counts
 
@@ -26,9 +26,9 @@ def test_types_and_orders(path, dtype, order, single):
 
 @pytest.mark.parametrize("skip", [0, 1000])
 def test_fortran_order_in_many_pieces(path, monkeypatch, skip):
-    monkeypatch.setattr(npy, "_GATHERED_BYTES", 300)
-    monkeypatch.setattr(npy, "_PIECE_BYTES", 100)
-    monkeypatch.setattr(npy, "_SKIP_BYTES", skip)
+    monkeypatch.setattr(recording, "_GATHERED_BYTES", 300)
+    monkeypatch.setattr(dense, "_PIECE_BYTES", 100)
+    monkeypatch.setattr(dense, "_SKIP_BYTES", skip)
     frames = some_counts(11).astype(">u2")
     np.save(path, np.asfortranarray(frames))
     assert_array_equal(load(path), frames)
