@@ -52,7 +52,8 @@ _CLOSED_FORMATS = {
     ".ravi": ("Optris RAVI", "PIX Connect, as text (CSV) frames of temperature"),
 }
 """Some look like a known format, and would be misread. RAVI is an AVI of raw sensor words."""
-_ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
+_ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray", "maps_skipped/zarr.json")
+"""The last is for a run that has lost its root metadata."""
 
 
 def open_recording(path: Path, reading: Reading | None = None) -> Recording:
