@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtproc.backends import choose_backend
+from rtproc.engine.quantisation import warn_of_quantisation
 from rtproc.errors import InputError, noting
 from rtproc.rig import Rig
 from rtproc.rig.model import validate
@@ -138,6 +139,7 @@ def open_playback(
             rig = rig_for_excerpt(rig, float(chosen[part.start]), window)
             recording = Excerpt(recording, part, window)
             chosen, frame_ids = chosen[part] - chosen[part.start], frame_ids[part]
+        warn_of_quantisation(recording, rig, chosen)
         undo.pop_all()
     return Playback(recording, chosen, frame_ids), rig
 

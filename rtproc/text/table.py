@@ -54,8 +54,20 @@ def read_table(path: Path, *, markers: Collection[str] = (), text_columns: bool 
     other cell that is not a finite number is an error, except that `text_columns` lets a named
     column without a single number, such as one of file names, be all NaN.
     """
+    return parse_table(path, read_text(path), markers=markers, text_columns=text_columns)
+
+
+def parse_table(
+    path: Path,
+    text: str,
+    *,
+    markers: Collection[str] = (),
+    text_columns: bool = False,
+    customary: str | None = None,
+) -> Table:
+    """`read_table` for text already read. `customary` is the decimal mark that the file states."""
     marked = {marker.casefold() for marker in markers}
-    layout = find_layout(path, read_text(path), lambda c: is_number(c) or c.casefold() in marked)
+    layout = find_layout(path, text, lambda c: is_number(c) or c.casefold() in marked)
     rows, width = layout.rows, len(layout.names)
     for line, cells in rows:
         if len(cells) > width or (len(cells) < width and "" not in marked):
@@ -71,7 +83,7 @@ def read_table(path: Path, *, markers: Collection[str] = (), text_columns: bool 
         if text_columns and layout.names[column] and not any(is_number(r.cells[i]) for r in rows)
     }
 
-    customary = "," if layout.separator == ";" else "."
+    customary = customary or ("," if layout.separator == ";" else ".")
     decimal = decimal_mark(path, ((n, cell) for n, cells in rows for cell in cells), customary)
 
     def value(line: int, column: int, cell: str) -> float:
