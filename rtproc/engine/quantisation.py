@@ -10,7 +10,7 @@ from rtproc.engine.background import mean_temperature
 from rtproc.engine.core import Engine
 from rtproc.engine.optics import Optics
 from rtproc.engine.plan import Statistic
-from rtproc.errors import InputError, warn
+from rtproc.errors import warn
 from rtproc.physics.filters import gaussian_taps
 from rtproc.rig import Rig
 from rtproc.rig.inputs import Inputs
@@ -30,10 +30,6 @@ def warn_of_quantisation(recording: Recording, rig: Rig, times: np.ndarray) -> N
     is_bytes = recording.dtype.itemsize == 1
     if not is_bytes and COUNT_STEP not in recording.details:
         return
-    if is_bytes and rig._settings.source and rig._settings.source.video_range:
-        raise InputError(
-            f"source.video_range: is for video, PNG, JPEG and folders, not {recording.format}"
-        )
     counts = float(recording.details.get(COUNT_STEP, 1))
     rig, backend = resolve(rig, recording.embedded), choose_backend("cpu")
     message = "the frames have only 8 bits: one step is "
@@ -48,8 +44,7 @@ def warn_of_quantisation(recording: Recording, rig: Rig, times: np.ndarray) -> N
         noise = flux_noise(rig, step, temperature, interval, backend)
         message += (
             f", which alone puts about {float(f'{noise:.2g}'):,.10g} W/m² of noise (rms) on "
-            "the heat "
-            "flux with these filters; export more bits if you can"
+            "the heat flux with these filters; export more bits if you can"
         )
     warn(message)
 

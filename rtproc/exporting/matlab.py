@@ -37,6 +37,7 @@ def write(selection: Selection, path: Path) -> None:
     # Doubles, because MATLAB rounds whatever is computed with an integer.
     vectors = {name: v.astype(float) for name, v in (selection.series | selection.axes).items()}
     units = {name: describe(name).get("units") for name in [*selection.fields, *vectors]}
+    vectors["time_s"] = vectors["time"]  # A .mat has no attributes, so only a name can give a unit.
     structs = {"units": {name: u for name, u in units.items() if u}, "rtproc": selection.notes()}
     if max(_bytes(selection, field) for field in selection.fields) > _VERSION_5_BYTES:
         _write_version_73(selection, path, vectors, structs)

@@ -67,7 +67,13 @@ def open_recording(path: Path, reading: Reading | None = None) -> Recording:
         raise InputError(f"{path} is a pipe or a device; save the recording to a file first")
     reader = _folder_reader(path) if stat.S_ISDIR(mode) else _file_reader(path, reading)
     module, _, name = reader.rpartition(".")
-    return getattr(importlib.import_module(f"rtproc.sources.{module}"), name)(path, reading)
+    recording = getattr(importlib.import_module(f"rtproc.sources.{module}"), name)(path, reading)
+    if reading.options.video_range and recording.dtype.itemsize == 1:
+        recording.close()
+        raise InputError(
+            f"source.video_range: is for video, PNG, JPEG and folders, not {recording.format}"
+        )
+    return recording
 
 
 def _folder_reader(path: Path) -> str:
