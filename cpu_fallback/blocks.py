@@ -10,10 +10,12 @@ import numpy as np
 
 from cpu_fallback.jit import routine
 from cpu_fallback.layout import aligned
-from cpu_fallback.simd import LANES, as_floats, load, prefetch, splat, store
+from cpu_fallback.simd import LANES, as_floats, load, prefetch, splat, store, take_ticket
 
 BLOCK = 128
 """Small enough for a wall's modes to stay in the first-level cache."""
+_RUN = 32
+"""Blocks to a ticket. Threads on neighbouring blocks would keep taking each other's cache lines."""
 
 
 def in_blocks(maps: np.ndarray, dtype: Any = np.float32) -> np.ndarray:
@@ -28,6 +30,12 @@ def in_blocks(maps: np.ndarray, dtype: Any = np.float32) -> np.ndarray:
 
 def as_lines(frames: np.ndarray) -> np.ndarray:
     return frames.reshape(len(frames), frames.shape[1] * frames.shape[2])
+
+
+@routine
+def next_block(block: int, tickets: np.ndarray) -> int:
+    """The block for this thread after the one given, which is -1 at first."""
+    return block + 1 if (block + 1) % _RUN else take_ticket(tickets) * _RUN
 
 
 @routine

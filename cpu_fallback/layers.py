@@ -6,7 +6,7 @@ import numpy as np
 from numba.extending import overload
 
 from cpu_fallback import layout, volumes
-from cpu_fallback.blocks import BLOCK, as_lines, give_block, in_blocks, take_block
+from cpu_fallback.blocks import BLOCK, as_lines, give_block, in_blocks, next_block, take_block
 from cpu_fallback.curves import first_ramp, ramps
 from cpu_fallback.jit import kernel, routine
 from cpu_fallback.layout import FIRST_MODE, HEATER, PER_SECOND, aligned
@@ -21,7 +21,6 @@ from cpu_fallback.simd import (
     multiply_add,
     splat,
     store,
-    take_ticket,
     where,
 )
 from cpu_fallback.workers import Workers
@@ -182,8 +181,9 @@ def conduct(
     own: Own,
     tickets: np.ndarray,
 ) -> None:
+    block = -1
     while True:
-        block = take_ticket(tickets)
+        block = next_block(block, tickets)
         if block >= len(wall.state):
             return
         for frame in range(len(temperature)):
@@ -236,12 +236,12 @@ class LayersStage:
     ) -> None:
         extremes = np.empty((len(self._memory), len(steps), 4, LANES), np.float32)
         extremes[:, :, ::2], extremes[:, :, 1::2] = np.inf, -np.inf
-        valid = np.zeros(extremes.shape[:2], np.int64)
+        valid = np.zeros((len(self._memory), len(steps) + 16), np.int64)  # Cache lines apart.
         own = [Own(*memory, extremes[i], valid[i]) for i, memory in enumerate(self._memory)]
         lines = as_lines(temperature)
         self._workers.run(
             conduct, (self._method, self._wall, steps, dots, lines, as_lines(flux)), own
         )
-        statistics[:, layout.INVALID] = lines.shape[1] - valid.sum(axis=0)
+        statistics[:, layout.INVALID] = lines.shape[1] - valid.sum(axis=0)[: len(steps)]
         statistics[:, layout.TEMPERATURE_MIN :: 2] = extremes[:, :, ::2].min(axis=(0, 3))
         statistics[:, layout.TEMPERATURE_MAX :: 2] = extremes[:, :, 1::2].max(axis=(0, 3))

@@ -12,7 +12,7 @@ from cpu_fallback.layers import LayersStage
 from cpu_fallback.pixelwise import SignalStage, SmoothingStage, means_of
 from cpu_fallback.workers import Workers
 
-_PIECE_FRAMES, _PIECE_PIXELS = 16, 1 << 16
+_PIECE_FRAMES, _PIECE_PIXELS = 32, 1 << 16
 """The least that is done at a time, where maps are passed from one kernel to the next."""
 
 

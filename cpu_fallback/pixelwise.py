@@ -4,25 +4,44 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.blocks import BLOCK, as_lines, give_block, in_blocks, take_block
+from cpu_fallback.blocks import BLOCK, as_lines, give_block, in_blocks, next_block, take_block
 from cpu_fallback.jit import kernel, routine
 from cpu_fallback.layout import DRIFT, FRAME_GAIN, LAMP, SMOOTHING, aligned
-from cpu_fallback.simd import LANES, is_number, load, multiply_add, splat, store, take_ticket, where
+from cpu_fallback.simd import LANES, is_number, load, multiply_add, splat, store, where
 from cpu_fallback.workers import Workers, read_only
 
 _DARK, _SPAN, _SPAN_DRIFT, _SHIFT, _COEFFICIENTS = range(5)
+_COUNTS, _VALUES, _INNER, _TOTAL = range(4)
+"""Rows of a thread's working block."""
 
 
 @routine
-def _polynomial(coefficients: np.ndarray, x: int, powers: int, value: Any, lamp: float) -> Any:
-    """Horner's rule in both variables, as one flat loop."""
-    total, inner, left = splat(0), splat(0), powers
-    for term in range(len(coefficients)):
-        inner = multiply_add(inner, value, load(coefficients, term * BLOCK + x))
-        left -= 1
-        if left == 0:
-            total, inner, left = multiply_add(total, lamp, inner), splat(0), powers
-    return total
+def _polynomial(
+    coefficients: np.ndarray, powers: int, lamp: float, size: int, rows: np.ndarray
+) -> None:
+    """Horner's rule in both variables. Each step sweeps the block, so no sum waits for the last."""
+    values, inner, total = rows[_VALUES], rows[_INNER], rows[_TOTAL]
+    for x in range(0, size, LANES):
+        store(total, x, splat(0))
+    first = 0
+    while first < len(coefficients):
+        so_far = coefficients[first]
+        for term in range(first + 1, first + powers):
+            for x in range(0, size, LANES):
+                store(
+                    inner,
+                    x,
+                    multiply_add(
+                        load(so_far, x), load(values, x), load(coefficients, term * BLOCK + x)
+                    ),
+                )
+            so_far = inner
+        for x in range(0, size, LANES):
+            store(total, x, multiply_add(load(total, x), lamp, load(so_far, x)))
+        first += powers
+    for x in range(0, size, LANES):
+        u = load(values, x)
+        store(values, x, where(u >= 1, -np.inf, where(u <= -1, np.inf, load(total, x))))
 
 
 @kernel
@@ -33,25 +52,30 @@ def make_signal(
     powers: int,
     saturation: np.float32,
     signal: np.ndarray,
-    values: np.ndarray,
+    rows: np.ndarray,
     tickets: np.ndarray,
 ) -> None:
+    counts, values = rows[_COUNTS], rows[_VALUES]
+    block = -1
     while True:
-        block = take_ticket(tickets)
+        block = next_block(block, tickets)
         if block >= len(maps):
             return
         own = maps[block]
         for frame in range(len(frames)):
             gain, drift, lamp = steps[frame, FRAME_GAIN], steps[frame, DRIFT], steps[frame, LAMP]
-            size = take_block(frames[frame], block, values)
+            size = take_block(frames[frame], block, counts)
             for x in range(0, size, LANES):
-                counts = load(values, x)
                 span = multiply_add(load(own[_SPAN_DRIFT], x), drift, load(own[_SPAN], x))
-                value = (counts - load(own[_DARK], x)) * gain / span - load(own[_SHIFT], x)
-                if powers:
-                    total = _polynomial(own[_COEFFICIENTS:], x, powers, value, lamp)
-                    value = where(value >= 1, -np.inf, where(value <= -1, np.inf, total))
-                store(values, x, where(counts >= saturation, np.inf, value))
+                store(
+                    values,
+                    x,
+                    (load(counts, x) - load(own[_DARK], x)) * gain / span - load(own[_SHIFT], x),
+                )
+            if powers:
+                _polynomial(own[_COEFFICIENTS:], powers, lamp, size, rows)
+            for x in range(0, size, LANES):
+                store(values, x, where(load(counts, x) >= saturation, np.inf, load(values, x)))
             give_block(values, block, signal[frame])
 
 
@@ -63,8 +87,9 @@ def smooth_in_time(
     values: np.ndarray,
     tickets: np.ndarray,
 ) -> None:
+    block = -1
     while True:
-        block = take_ticket(tickets)
+        block = next_block(block, tickets)
         if block >= len(state):
             return
         smoothed = state[block, 0]
@@ -91,7 +116,7 @@ class SignalStage:
         self._plan, self._workers = plan, workers
         self._maps = in_blocks(plan.maps)
         self._saturation = np.float32(plan.saturation)
-        self._own = list(aligned((workers.threads, BLOCK)))
+        self._own = list(aligned((workers.threads, _TOTAL + 1, BLOCK)))
 
     def run(self, frames: np.ndarray, steps: np.ndarray, signal: np.ndarray) -> None:
         plan, lines = self._plan, as_lines(signal)
