@@ -74,6 +74,8 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A Windows code page has no σ.
             stream.reconfigure(errors="backslashreplace")
+    # A frame passes through several threads, and by default may wait 5 ms for each.
+    sys.setswitchinterval(0.001)
     with warnings.catch_warnings():
         warnings.simplefilter("always", RtprocWarning)
         warnings.showwarning = _show_warning
