@@ -40,6 +40,26 @@ def has_pip() -> bool:
     )
 
 
+def succeeds(*arguments: str) -> bool:
+    return not subprocess.call([PYTHON, "-m", *arguments], cwd=ROOT, stdout=sys.stderr)
+
+
+def pip_install(wanted: "list[str]") -> bool:
+    return succeeds("pip", "install", "--quiet", "--disable-pip-version-check", *wanted)
+
+
+def install_with_uv(wanted: "list[str]") -> bool:
+    """Minutes quicker than pip, but it would not follow pip's settings to another index."""
+    listing = [str(PYTHON), "-m", "pip", "config", "list"]
+    settings = subprocess.run(listing, capture_output=True, check=False).stdout
+    if b".index-url" in settings or b".no-index" in settings:
+        return False
+    options = ["--quiet", "--compile-bytecode", "--python", str(PYTHON)]
+    return pip_install(["-c", "constraints.txt", "uv"]) and succeeds(
+        "uv", "pip", "install", *options, *wanted
+    )
+
+
 def install(target: str) -> None:
     """Bring .venv up to date for "." or ".[dev]", which includes it."""
     current = fingerprint()
@@ -52,8 +72,8 @@ def install(target: str) -> None:
         if subprocess.call([sys.executable, "-m", "venv", VENV], stdout=sys.stderr):
             sys.exit(f"error: {VENV} could not be created; if it exists, delete it and try again")
     say("Installing rtproc and its dependencies, which takes a few minutes")
-    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    if subprocess.call([*pip, "-c", "constraints.txt", "-e", target], cwd=ROOT, stdout=sys.stderr):
+    wanted = ["-c", "constraints.txt", "-e", target]
+    if not (install_with_uv(wanted) or pip_install(wanted)):
         sys.exit("error: the installation failed; pip's message is above")
     STAMP.write_text(f"{current} {target}")
 
