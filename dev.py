@@ -7,6 +7,7 @@ python dev.py test [arguments of pytest]
 import hashlib
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -105,6 +106,8 @@ def provide_browser() -> None:
 
 def demo(arguments: "list[str]") -> int:
     install(".")
+    # Ctrl-C reaches the demo too, which then stops cleanly. An exception here would kill it first.
+    signal.signal(signal.SIGINT, lambda *_: None)
     return subprocess.call([PYTHON, "-m", "rtproc", "demo", *arguments])
 
 
