@@ -1,11 +1,14 @@
 """Plain reads from a recording, with every failure put in the user's terms."""
 
 import os
+from abc import abstractmethod
 from pathlib import Path
 
 import numpy as np
 
 from rtproc.errors import InputError, warn
+from rtproc.sources.base import Recording
+from rtproc.sources.reading import Reading
 
 MAX_PIXELS = 2**27
 """More than any camera has in one frame, so a header that claims more is damaged."""
@@ -47,6 +50,25 @@ class BinaryFile:
             raise unreadable(self.path, error) from error
         if swap:
             out.byteswap(inplace=True)
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class FileRecording(Recording):
+    """A recording in one file, which is closed again if its header is refused."""
+
+    def __init__(self, path: Path, reading: Reading) -> None:
+        self.path, self._file = path, BinaryFile(path)
+        try:
+            self._describe(reading)
+        except BaseException:
+            self.close()
+            raise
+
+    @abstractmethod
+    def _describe(self, reading: Reading) -> None:
+        """Read the header."""
 
     def close(self) -> None:
         self._file.close()

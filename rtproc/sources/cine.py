@@ -1,12 +1,14 @@
 """Phantom CINE: three headers, tagged blocks, a table of positions, and then the frames."""
 
-from pathlib import Path
-
 import numpy as np
 
 from rtproc.errors import InputError, warn
-from rtproc.sources.base import Recording
-from rtproc.sources.binary import BinaryFile, check_frame_shape, check_request, check_whole_frames
+from rtproc.sources.binary import (
+    FileRecording,
+    check_frame_shape,
+    check_request,
+    check_whole_frames,
+)
 from rtproc.sources.headers import elapsed, fields
 from rtproc.sources.packed import frame_bytes, read_packed
 from rtproc.sources.reading import Reading
@@ -34,18 +36,10 @@ def _linear_counts() -> np.ndarray:
 _LINEAR = _linear_counts()
 
 
-class CineRecording(Recording):
+class CineRecording(FileRecording):
     format = "Phantom CINE"
 
-    def __init__(self, path: Path, reading: Reading) -> None:
-        self.path, self._file = path, BinaryFile(path)
-        try:
-            self._describe()
-        except BaseException:
-            self.close()
-            raise
-
-    def _describe(self) -> None:
+    def _describe(self, reading: Reading) -> None:
         kind, version, first, stated, bitmap_at, setup_at, table_at = fields(
             self._file, 4, "HH8xiIIII"
         )
@@ -158,6 +152,3 @@ class CineRecording(Recording):
                 stored = np.empty(self.shape, self.dtype.newbyteorder("<"))
                 self._file.read_into(position, stored)
                 frame[:] = stored[::-1]
-
-    def close(self) -> None:
-        self._file.close()

@@ -2,14 +2,17 @@
 
 import math
 import struct
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtproc.errors import InputError, warn
-from rtproc.sources.base import Recording
-from rtproc.sources.binary import BinaryFile, check_frame_shape, check_request, check_whole_frames
+from rtproc.sources.binary import (
+    FileRecording,
+    check_frame_shape,
+    check_request,
+    check_whole_frames,
+)
 from rtproc.sources.flir.clock import frame_times
 from rtproc.sources.reading import Reading
 
@@ -30,21 +33,13 @@ class _Image(NamedTuple):
     day: float
 
 
-class IrbRecording(Recording):
+class IrbRecording(FileRecording):
     """Frames are in kelvin, since the table may change from one to the next."""
 
     format = "InfraTec IRB"
     dtype = np.dtype(np.float32)
 
-    def __init__(self, path: Path, reading: Reading) -> None:
-        self.path, self._file = path, BinaryFile(path)
-        try:
-            self._describe()
-        except BaseException:
-            self.close()
-            raise
-
-    def _describe(self) -> None:
+    def _describe(self, reading: Reading) -> None:
         blocks = self._image_blocks()
         self._images = []
         for start, size in blocks:
@@ -122,9 +117,6 @@ class IrbRecording(Recording):
         return InputError(
             f"{self.path} {what}, which is not supported; export it from IRBIS as ASCII frames"
         )
-
-    def close(self) -> None:
-        self._file.close()
 
 
 def _kelvin_by_count(table: np.ndarray) -> np.ndarray | None:

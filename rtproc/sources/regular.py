@@ -1,29 +1,19 @@
 """Files whose frames are all of one size, at even intervals."""
 
-from abc import abstractmethod
-from pathlib import Path
-
 import numpy as np
 
 from rtproc.errors import InputError, warn
-from rtproc.sources.base import Recording
-from rtproc.sources.binary import BinaryFile, check_frame_shape, check_request, check_whole_frames
+from rtproc.sources.binary import (
+    FileRecording,
+    check_frame_shape,
+    check_request,
+    check_whole_frames,
+)
 from rtproc.sources.reading import Reading
 
 
-class RegularRecording(Recording):
+class RegularRecording(FileRecording):
     """A subclass reads its header in `_describe`, and calls `_lay_out`."""
-
-    def __init__(self, path: Path, reading: Reading) -> None:
-        self.path, self._file = path, BinaryFile(path)
-        try:
-            self._describe(reading)
-        except BaseException:
-            self.close()
-            raise
-
-    @abstractmethod
-    def _describe(self, reading: Reading) -> None: ...
 
     def _lay_out(
         self,
@@ -57,9 +47,6 @@ class RegularRecording(Recording):
 
     def _read_frame(self, position: int, out: np.ndarray) -> None:
         self._file.read_into(position, out, swap=self._swap)
-
-    def close(self) -> None:
-        self._file.close()
 
 
 class HeaderlessRecording(RegularRecording):
