@@ -18,7 +18,7 @@ from rtproc.rig.optics import (
 )
 from rtproc.rig.units import TEMPERATURE_SCALES
 
-_TOLERANCE = 0.005
+TABLE_TOLERANCE = 0.005
 """K, of the table for counts that are not whole numbers."""
 _LARGEST = float(np.finfo(np.float32).max)
 
@@ -98,5 +98,5 @@ def make_curve(settings: Settings, dtype: np.dtype) -> Curve:
     if path is None:
         return Curve(None, saturation, low=low, high=high, scale=scale, offset=offset)
     origin = float(np.float32(np.clip(path.least_counts, -_LARGEST, _LARGEST)))
-    table = octave_table(lambda above: path.temperature(origin + above), _TOLERANCE)
+    table = octave_table(lambda above: path.temperature(origin + above), TABLE_TOLERANCE)
     return Curve(table, saturation, origin=origin, low=low, high=high)

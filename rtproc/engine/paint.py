@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from rtproc.engine.calibration import TABLE_TOLERANCE
 from rtproc.engine.images import check_shape, read_image
 from rtproc.engine.logs import LoggedSeries
 from rtproc.engine.plan import Curve, Step
@@ -14,7 +15,6 @@ from rtproc.rig.model import Settings, validate
 from rtproc.rig.optics import FileCalibration, TspCalibration
 from rtproc.sources.reading import Reading
 
-_TOLERANCE = 0.005
 _ONLY_INFINITY = float(np.finfo(np.float32).max)
 
 
@@ -182,5 +182,8 @@ def _saved_section(calibration: FileCalibration, saved: dict[str, Any]) -> TspCa
 def _ratio_curve(calibration: TspCalibration) -> Curve:
     curve = calibration.curve()
     return Curve(
-        octave_table(curve.temperature, _TOLERANCE), _ONLY_INFINITY, low=curve.low, high=curve.high
+        octave_table(curve.temperature, TABLE_TOLERANCE),
+        _ONLY_INFINITY,
+        low=curve.low,
+        high=curve.high,
     )
