@@ -143,3 +143,23 @@ def _status_line(total: int | None, at_first: str) -> Iterator[Callable[["Progre
             bar.update(task, completed=now.frames_processed, description=colour + line)
 
         yield show
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """Yields a function to tell what is being done, how much is done and how much there is."""
+    if not sys.stderr.isatty():
+        yield lambda doing, done, total: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    with progress.Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("starting", total=None)
+
+        def show(doing: str, done: int, total: int) -> None:
+            if doing != bar.tasks[0].description:
+                bar.reset(task, total=total, description=doing)
+            bar.update(task, completed=done)
+
+        yield show

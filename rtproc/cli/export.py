@@ -1,13 +1,17 @@
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from rtproc.cli.common import FramesOption, JsonOption, OverwriteOption, frame_range, print_json
+from rtproc.cli.common import (
+    FramesOption,
+    JsonOption,
+    OverwriteOption,
+    frame_range,
+    print_json,
+    progress_bar,
+)
 
 
 class Format(StrEnum):
@@ -16,25 +20,6 @@ class Format(StrEnum):
     tiff = "tiff"
     csv = "csv"
     mp4 = "mp4"
-
-
-@contextmanager
-def _progress() -> Iterator[Callable[[str, int, int], None]]:
-    if not sys.stderr.isatty():
-        yield lambda doing, done, total: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("starting", total=None)
-
-        def show(doing: str, done: int, total: int) -> None:
-            if doing != bar.tasks[0].description:
-                bar.reset(task, total=total, description=doing)
-            bar.update(task, completed=done)
-
-        yield show
 
 
 def export(
@@ -67,7 +52,7 @@ def export(
     from rtproc.exporting import core
 
     look = {"fps": fps, "low": low, "high": high}
-    with _progress() as watch:
+    with progress_bar() as watch:
         result = core.export(
             run,
             out,

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NoReturn
 
 from rtproc.errors import InputError
 from rtproc.exporting.csv import is_export
@@ -12,34 +13,52 @@ from rtproc.store.files import sync
 from rtproc.store.reader import is_run
 
 
-def _check(path: Path, folder: bool, overwrite: bool) -> None:
+def check_outside_runs(path: Path) -> None:
     for parent in (*path.parent.resolve().parents, path.parent.resolve(), path):
         if is_run(parent):
             raise InputError(f"the output {path} would be written into the run {parent}")
+
+
+def refuse_existing(path: Path) -> NoReturn:
+    raise InputError(f"the output {path} already exists; choose another name, or give --overwrite")
+
+
+@contextmanager
+def creating(output: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"the output {output} cannot be created: {error.strerror}") from None
+
+
+@contextmanager
+def hidden_folder(within: Path, output: Path) -> Iterator[Path]:
+    """A place to draft `output`, on the disk that it will go to."""
+    with creating(output):
+        within.mkdir(parents=True, exist_ok=True)
+        hidden = tempfile.TemporaryDirectory(prefix=".rtproc-export-", dir=within)
+    with hidden:
+        yield Path(hidden.name)
+
+
+def _check(path: Path, folder: bool, overwrite: bool) -> None:
+    check_outside_runs(path)
     if not os.path.lexists(path):
         return
     if not (is_export(path) if folder else path.is_file()):
         kind = "a folder of exported frames alone" if folder else "a file"
         raise InputError(f"the output {path} exists and is not {kind}, so it is not overwritten")
     if not overwrite:
-        raise InputError(
-            f"the output {path} already exists; choose another name, or give --overwrite"
-        )
+        refuse_existing(path)
 
 
 @contextmanager
 def drafting(outputs: Sequence[Path], folder: bool, overwrite: bool) -> Iterator[Path]:
     """Yields a hidden folder beside the outputs, in which to write them under their own names."""
-    beside = outputs[0].parent
-    try:
+    with creating(outputs[0]):
         for path in outputs:
             _check(path, folder, overwrite)
-        beside.mkdir(parents=True, exist_ok=True)
-        hidden = tempfile.TemporaryDirectory(prefix=".rtproc-export-", dir=beside)
-    except OSError as error:
-        raise InputError(f"the output {outputs[0]} cannot be created: {error.strerror}") from None
-    with hidden:
-        drafts = Path(hidden.name)
+    with hidden_folder(outputs[0].parent, outputs[0]) as drafts:
         yield drafts
         for path in outputs:
             sync(drafts / path.name)

@@ -1,0 +1,1 @@
+"""Reports: results as a page, tables and figures."""
