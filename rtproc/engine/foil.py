@@ -24,11 +24,11 @@ def plan_foil(settings: Settings, wall: Foil) -> FoilPlan:
         weight_y=sign / (2 * dy**2),
         conductance=foil.conductance(wall.sheets()).ramps(),
         capacity=Piecewise.weighted_sum([(sign, foil.capacity(wall.sheets()))]).ramps(),
-        loss=octave_table(lambda k: sign * _loss(losses, k - ZERO_CELSIUS)) if losses else None,
+        loss=octave_table(lambda k: sign * foil_loss(losses, k - ZERO_CELSIUS)) if losses else None,
     )
 
 
-def _loss(losses: Losses, temperature: np.ndarray) -> np.ndarray:
+def foil_loss(losses: Losses, temperature: np.ndarray) -> np.ndarray:
     keys = dict(losses)
     loss = np.zeros_like(temperature)
     if losses.convection is not None:

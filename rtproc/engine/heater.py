@@ -42,10 +42,7 @@ class Heating:
         area, resistance = 1.0, None
         if self._heater:
             area, resistance = self._heater.area or 1.0, self._heater.resistance
-        drive = {key: self._drive(key, times) for key in self._drives}
-        for key in drive.keys() & posted.keys():
-            drive[key] = np.where(np.isnan(posted[key]), drive[key], posted[key])
-
+        drive = self.drives(times, posted)
         if "flux" in drive:
             terms[:, 0] = drive["flux"]
         elif resistance:
@@ -62,6 +59,13 @@ class Heating:
                 given = ~np.isnan(posted[key])
                 terms[given] = np.outer(posted[key][given] / divisor, [1, 0, 0])
         return terms
+
+    def drives(self, times: np.ndarray, posted: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The value at each time of every key that the rig drives the heater by."""
+        drive = {key: self._drive(key, times) for key in self._drives}
+        for key in drive.keys() & posted.keys():
+            drive[key] = np.where(np.isnan(posted[key]), drive[key], posted[key])
+        return drive
 
     def _drive(self, key: str, times: np.ndarray) -> np.ndarray:
         return (

@@ -4,6 +4,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -13,16 +14,22 @@ from pydantic import Field, ValidationError, model_validator
 
 from rtproc.errors import InputError
 from rtproc.rig.acquisition import Acquisition
+from rtproc.rig.boiling import Boiling
 from rtproc.rig.fields import KeyProblem, Section, describe, one_of, suggest
+from rtproc.rig.fluid import Fluid
+from rtproc.rig.impact import Droplet, Spray
 from rtproc.rig.layers import Dots, Layers, Wall
 from rtproc.rig.optics import Calibration, Camera, Filters, Radiometry
 from rtproc.rig.paint import Bleaching, Lamp
 from rtproc.rig.regions import Region
 from rtproc.rig.source import SourceOptions
-from rtproc.rig.wall import Alarms, Fluid, Foil, Heater, Log, Losses
+from rtproc.rig.uncertainty import NOISE, READING, Conditions, Uncertainty, quantity_keys
+from rtproc.rig.wall import Alarms, Foil, Heater, Log, Losses
 from rtproc.text import read_text
 
 FIELDS = ("raw", "temperature", "heat_flux")
+KINDS = ("droplet", "spray", "boiling")
+"""Of experiment, each with a section of its own."""
 _FILE_KEYS = {
     "calibration.path",
     "calibration.reference",
@@ -59,6 +66,11 @@ class Settings(Section):
     alarms: Alarms | None = None
     output: Output = Field(default_factory=Output)
     regions: tuple[Region, ...] = ()
+    droplet: Droplet | None = None
+    spray: Spray | None = None
+    boiling: Boiling | None = None
+    uncertainty: Uncertainty | None = None
+    conditions: Conditions | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -78,16 +90,53 @@ class Settings(Section):
         for index, name in enumerate(names):
             if name in names[:index]:
                 raise KeyProblem(f"regions[{index}].name", f'"{name}" is used twice')
+        for key, used in self.region_uses.items():
+            if used not in names:
+                hint = suggest(used, names) if names else "add it under [[regions]]"
+                raise KeyProblem(key, f'there is no region "{used}"; {hint}')
+        for first, second in pairwise(self.given(*KINDS)):
+            raise KeyProblem(second, f"a rig is of one kind, and this one has [{first}] too")
+        return self
+
+    @model_validator(mode="after")
+    def _uncertain_keys_exist(self) -> Self:
+        """The recording may bring a calibration, and an analysis may add a rig to a run's own."""
+        for key in self.uncertainty or ():
+            section = re.split(r"[.\[]", key)[0]
+            if key in (NOISE, READING, "camera.frame_rate") or (
+                section in type(self).model_fields
+                and (section in ("radiometry", "camera") or getattr(self, section) is None)
+            ):
+                continue
+            known = [
+                NOISE,
+                READING,
+                *quantity_keys(self.model_dump(mode="json", exclude_none=True)),
+            ]
+            if key not in known and not (section == "calibration" and self.is_from_file):
+                raise KeyProblem(
+                    f"uncertainty.{key}", f"the rig has no such quantity; {suggest(key, known)}"
+                )
+        return self
+
+    @property
+    def is_from_file(self) -> bool:
+        return self.calibration is not None and self.calibration.kind == "file"
+
+    @property
+    def kind(self) -> str:
+        return next(iter(self.given(*KINDS)), "general")
+
+    @property
+    def region_uses(self) -> dict[str, str]:
+        """The regions that other sections name, by key."""
         uses = {
             "filters.background_region": self.filters.background_region,
             "lamp.patch": self.lamp and self.lamp.patch,
             "heater.region": self.heater and self.heater.region,
+            **{f"{kind}.region": getattr(self, kind).region for kind in self.given(*KINDS)},
         }
-        for key, used in uses.items():
-            if used is not None and used not in names:
-                hint = suggest(used, names) if names else "add it under [[regions]]"
-                raise KeyProblem(key, f'there is no region "{used}"; {hint}')
-        return self
+        return {key: name for key, name in uses.items() if name is not None}
 
     @property
     def dots(self) -> Dots | None:

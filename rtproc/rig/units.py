@@ -91,6 +91,8 @@ def _split(value: object) -> tuple[float, str]:
     match = _QUANTITY.fullmatch(str(value).replace("−", "-"))
     if not match or not math.isfinite(float(match[1])):
         raise ValueError(f"{value!r} is not a finite number")
+    if re.search(r"±|\+/?-", match[2]):
+        raise ValueError(f'"{value}": give the value alone, and the rest under [uncertainty]')
     if re.match(r",\d", match[2]):
         raise ValueError(f'write "{value}" with a decimal point and no comma')
     return float(match[1]), match[2]

@@ -167,9 +167,5 @@ class Losses(Section):
         return self
 
 
-class Fluid(Section):
-    temperature: Temperature | None = None
-
-
 class Alarms(Section):
     temperature_limit: Temperature | None = None

@@ -1,0 +1,53 @@
+"""Finding when something began to happen."""
+
+import numpy as np
+
+from rtproc.analysis.trace import Trace
+
+_LEAST_BEFORE = 2
+_SIGNIFICANT = 10.0
+"""An event departs from the level before it by this many times that level's scatter."""
+
+
+def find_onset(trace: Trace) -> int | None:
+    """The first frame of the first event, in the flux or, without one, in the temperature.
+
+    An event is sought where the departure from the starting level first reaches a quarter of its
+    greatest, and followed back to where it left the scatter. There is none if the run begins in
+    the middle of it, or if it is no more than a steady drift.
+    """
+    values = trace.heat_flux if np.isfinite(trace.heat_flux).any() else trace.temperature
+    frames = np.flatnonzero(np.isfinite(values))
+    if len(frames) <= _LEAST_BEFORE:
+        return None
+    values = values[frames]
+    departure = np.abs(values - np.median(values[:3]))
+    onset = int(np.argmax(departure >= departure.max() / 4))
+    peak, resolution = departure.max(), 1e-6 * np.abs(values).max()
+    if onset < _LEAST_BEFORE:
+        return None
+    # Steps from frame to frame give the noise even where few frames come before the event.
+    noise = 1.05 * np.median(np.abs(np.diff(values[: max(onset, 4)])))
+    while True:
+        before = values[: max(onset // 2, _LEAST_BEFORE)]
+        level, scatter = np.median(before), max(before.std(), resolution)
+        limit = max(3 * scatter, min(3 * noise, peak / 50), peak / 1000)
+        earlier = onset
+        while earlier > _LEAST_BEFORE and abs(values[earlier - 1] - level) > limit:
+            earlier -= 1
+        if earlier == onset:
+            break
+        onset = earlier
+    before = values[:onset]
+    scatter = max(before.std(), np.abs(np.diff(before)).mean(), resolution)
+    if onset < 8:  # So few frames may agree by chance.
+        scatter = max(scatter, np.quantile(np.abs(np.diff(values, 2)), 0.25) / 0.78)
+    sudden = peak > _SIGNIFICANT * scatter and _is_curved(values)
+    return int(frames[onset]) if sudden else None
+
+
+def _is_curved(values: np.ndarray) -> bool:
+    """Whether a straight line leaves much of the variation unexplained."""
+    frames = np.arange(len(values))
+    rest = values - np.polyval(np.polyfit(frames, values, 1), frames)
+    return bool(rest.std() > 0.1 * values.std())

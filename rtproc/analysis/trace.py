@@ -1,0 +1,51 @@
+"""The mean over some pixels, frame by frame."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtproc.rig.model import Settings
+
+
+def bridged(times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Frames with no value get one on the line between their neighbours, or the nearest one."""
+    known = np.isfinite(values)
+    if known.all() or not known.any():
+        return values
+    return np.where(known, values, np.interp(times, times[known], values[known]))
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Means are over the pixels that are known, and NaN in a frame where none is."""
+
+    settings: Settings
+    mask: np.ndarray
+    area: float
+    """m², of all the pixels."""
+    times: np.ndarray
+    weights: np.ndarray
+    """The seconds that each frame stands for."""
+    temperature: np.ndarray
+    heat_flux: np.ndarray
+    """Into the fluid."""
+    coverage: np.ndarray
+    """The share of the pixels that is known."""
+    heating: np.ndarray
+    """The heater's W/m²."""
+
+    @property
+    def power(self) -> np.ndarray:
+        """W, through the known pixels."""
+        return self.heat_flux * self.coverage * self.area
+
+    def integral(self, values: np.ndarray, frames: slice = slice(None)) -> float:
+        return float(bridged(self.times, values)[frames] @ self.weights[frames])
+
+    def mean(self, values: np.ndarray, frames: slice = slice(None)) -> float:
+        """Weighted by time, over the frames that have a value."""
+        known = np.isfinite(values[frames])
+        values, weights = values[frames][known], self.weights[frames][known]
+        if not weights.any():
+            return float(values.mean()) if values.size else np.nan
+        return float(values @ weights / weights.sum())
