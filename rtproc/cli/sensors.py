@@ -1,0 +1,34 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtproc.cli.common import JsonOption, OverwriteOption, print_facts, print_json
+from rtproc.errors import InputError, noting
+
+
+def sensors(
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="The logged table.")],
+    setup: Annotated[Path, typer.Option(metavar="FILE", help="The TOML file on the sensors.")],
+    out: Annotated[Path, typer.Option(metavar="CSV", help="The table of points to write.")],
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Find boiling-curve points in the log of a thermocouple bar or a heated wire."""
+    from rtproc.exporting.placing import drafting
+    from rtproc.reporting.tables import write_csv
+    from rtproc.sensors.core import point_sensors
+
+    if out.exists() and any(given.exists() and out.samefile(given) for given in (log, setup)):
+        raise InputError(f"the output {out} is one of the inputs; choose another name")
+    with noting([]) as notes:
+        points = point_sensors(log, setup)
+    with drafting([out], folder=False, overwrite=overwrite) as drafts:
+        write_csv(points, drafts / out.name)
+    if as_json:
+        rows = points.astype(object).where(points.notna(), None).to_dict("records")
+        print_json({"out": str(out), "points": rows, "warnings": notes})
+    else:
+        events = points[points["event"] != ""]
+        fluxes = dict(zip(events["event"] + "_W_m2", events["heat_flux_W_m2"], strict=True))
+        print_facts({"out": str(out), "points": len(points), **fluxes})

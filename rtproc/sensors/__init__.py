@@ -1,0 +1,1 @@
+"""Boiling-curve points from thermocouples or a heated wire."""
