@@ -18,7 +18,6 @@ from matplotlib import font_manager, patheffects, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_svg import FigureCanvasSVG
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
@@ -302,19 +301,24 @@ def draw_map(
     colour_bar(axes, picture, name, unit, ("neither", "min", "max", "both")[beyond])
 
 
+def _sides(mask: np.ndarray) -> np.ndarray:
+    """The (x, y) ends of a mask's horizontal edges, with NaN between one edge and the next."""
+    padded = np.pad(mask.astype(bool), 1)
+    y, x = np.nonzero(np.diff(padded[1:] != padded[:-1], axis=1))
+    ends = np.column_stack([x, y]).reshape(-1, 2, 2) - 0.5
+    return np.pad(ends, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
+
+
 def outline(
     axes: Axes, mask: np.ndarray, pixel_size: tuple[float, float] | None, name: str = ""
 ) -> None:
     """The edge of a mask on a map, in white on black so that it shows on any colour."""
     if not mask.any():
         return
-    from contourpy import contour_generator
-
     step = np.array((pixel_size or (1, 1))[::-1])
-    found = contour_generator(z=np.pad(mask, 1).astype(float)).lines(0.5)
-    edges = [(np.asarray(edge) - 1) * step for edge in found]
+    edges = np.concatenate([_sides(mask), _sides(mask.T)[:, ::-1]]) * step
     for colour, width in (("black", 1.3), ("white", 0.6)):
-        axes.add_collection(LineCollection(edges, colors=colour, linewidths=width), autolim=False)
+        axes.add_artist(Line2D(*edges.T, color=colour, linewidth=width, solid_capstyle="round"))
     if name:
         row = int(mask.any(1).argmax())
         column = float(np.flatnonzero(mask[row]).mean())

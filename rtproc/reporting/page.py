@@ -40,10 +40,11 @@ def facts(pairs: Iterable[tuple[str, str]], style: str = "facts") -> str:
     return f'<dl class="{style}">{rows}</dl>' if rows else ""
 
 
-def _result(result: Result) -> str:
-    if result.name.endswith("coverage") and math.isfinite(result.value):
+def worded(result: Result) -> str:
+    if result.name.endswith(("coverage", "_share", "_scatter")) and math.isfinite(result.value):
         return percent(result.value)
-    return quantity(result.value, result.unit, result.uncertainty)
+    lost = result.budget and math.isfinite(result.value) and math.isnan(result.uncertainty)
+    return quantity(result.value, result.unit, result.uncertainty) + " (± unknown)" * bool(lost)
 
 
 def percent(share: float) -> str:
@@ -52,7 +53,7 @@ def percent(share: float) -> str:
 
 
 def numbers(results: Sequence[Result]) -> str:
-    return facts(((capital(result.label), _result(result)) for result in results), "numbers")
+    return facts(((capital(result.label), worded(result)) for result in results), "numbers")
 
 
 def _cell(value: object) -> str:

@@ -3,6 +3,8 @@
 import math
 import re
 
+from rtproc.analysis.results import keyed
+
 _SPELLED = {"degC": "°C", "m2 K W-1": "m²·K/W", "deg": "°", "1": ""}
 _PREFIXES = {-9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 _POWERS = {"1": "", "2": "²", "3": "³", "4": "⁴"}
@@ -11,6 +13,7 @@ _PREFIXED = {"W": (-6, 9), "J": (-9, 9), "Hz": (0, 6), "s": (-6, 0), "m": (-6, 0
 _ENDINGS = (
     *("W m-2 K-1", "W m-1 K-1", "J kg-1 K-1", "kg m-2 s-1", "m2 K W-1", "W m-2", "J m-2", "W m-1"),
     *("W K-1", "J kg-1", "kg m-3", "kg s-1", "m3 s-1", "m s-1", "K s-1", "m m-2", "N m-1", "Pa s"),
+    *("m-1", "m-2", "s-1"),
     *("degC", "deg", "m2", "m3", "Hz", "Pa", "kg", "px", "W", "J", "K", "m", "s"),
 )
 
@@ -53,7 +56,7 @@ def prefixed(unit: str, size: float) -> tuple[float, str]:
 def unkeyed(key: str) -> tuple[str, str]:
     """The name and the unit in a key such as `heat_flux_W_m2`."""
     for unit in _ENDINGS:
-        ending = "_" + re.sub("-1?", "", unit).replace(" ", "_")
+        ending = keyed("", unit)
         if key.endswith(ending):
             return key.removesuffix(ending), unit
     return key, ""

@@ -1,0 +1,35 @@
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtproc.cli.common import OverwriteOption, progress_bar
+
+
+class Kind(StrEnum):
+    droplet = "droplet"
+    spray = "spray"
+    boiling = "boiling"
+
+
+def report(
+    run: Annotated[Path, typer.Argument(metavar="RUN.zarr", help="The run to report on.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
+    rig: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Other regions, uncertainties or experiment to use."),
+    ] = None,
+    kind: Annotated[
+        Kind | None, typer.Option(help="The kind of experiment; by default from the rig.")
+    ] = None,
+    overwrite: OverwriteOption = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print summary.json.")] = False,
+) -> None:
+    """Write a run's results as a page, with tables and figures."""
+    from rtproc.reporting.core import write_report
+    from rtproc.reporting.folder import SUMMARY
+
+    with progress_bar() as watch:
+        page = write_report(run, out, rig, kind.value if kind else None, overwrite, watch)
+    print((out / SUMMARY).read_text("utf-8").rstrip() if as_json else page)

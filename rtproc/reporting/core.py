@@ -1,0 +1,63 @@
+"""A stored run's report."""
+
+from os import PathLike
+from pathlib import Path
+
+from rtproc.analysis.core import Analysis, analyse
+from rtproc.errors import InputError
+from rtproc.reporting import boiling, budget, droplet, overview, provenance, spray, tradeoff
+from rtproc.reporting.folder import Watch, check_folder, write_folder
+from rtproc.rig import Rig
+
+_KINDS = {"droplet": droplet.sections, "spray": spray.sections, "boiling": boiling.sections}
+
+
+def report(
+    run: str | PathLike[str] | Analysis,
+    out: str | PathLike[str],
+    *,
+    rig: Rig | str | PathLike[str] | None = None,
+    kind: str | None = None,
+    overwrite: bool = False,
+) -> Path:
+    """Write report.html, summary.json, CSV tables and SVG figures into the folder `out`.
+
+    `rig` and `kind` are as for `analyse`, whose result may be given in place of a run.
+    Returns the path of report.html.
+    """
+    return write_report(run, Path(out), rig, kind, overwrite)
+
+
+def write_report(
+    run: str | PathLike[str] | Analysis,
+    out: Path,
+    rig: Rig | str | PathLike[str] | None,
+    kind: str | None,
+    overwrite: bool,
+    watch: Watch | None = None,
+) -> Path:
+    if isinstance(run, Analysis) and (rig is not None or kind is not None):
+        raise InputError("an analysis already has its rig and kind; give them to rtproc.analyse")
+    check_folder(out, overwrite)
+    analysis = run if isinstance(run, Analysis) else analyse(run, rig=rig, kind=kind)
+    if watch:
+        analysis.watch = watch
+    sections = [
+        overview.headline(analysis),
+        *(_KINDS[analysis.kind](analysis) if analysis.kind in _KINDS else ()),
+        overview.maps(analysis),
+        overview.regions(analysis),
+        budget.section(analysis),
+        tradeoff.section(analysis),
+        provenance.quality(analysis),
+        provenance.settings(analysis),
+    ]
+    return write_folder(
+        out,
+        analysis.stored.path.resolve().name.removesuffix(".zarr"),
+        sections,
+        analysis.summary,
+        subtitle=provenance.one_line(analysis),
+        overwrite=overwrite,
+        watch=watch,
+    )

@@ -1,0 +1,210 @@
+"""The sections on what was measured, whatever the experiment: results, maps and regions."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from rtproc.analysis.core import Analysis
+from rtproc.analysis.results import Findings, Result, keyed
+from rtproc.reporting import charts
+from rtproc.reporting.page import percent, worded
+from rtproc.reporting.parts import Chart, Heading, Notes, Numbers, Part, Section, Table, Text
+from rtproc.reporting.quantities import quantity
+
+_MOST_DRAWN = len(charts.COLOURS)
+_HEADLINES = 6
+_CURVES = {
+    "temperature": "Wall temperature",
+    "heat_flux": "Heat flux",
+    "energy": "Energy",
+    "h": "Heat transfer coefficient",
+}
+_COMPARED = ("mean_temperature", "mean_heat_flux", "energy", "mean_h")
+
+
+def known(results: list[Result]) -> list[Result]:
+    return [result for result in results if math.isfinite(result.value)]
+
+
+def main_region(analysis: Analysis) -> str:
+    main = analysis._trace(None)
+    return next(name for name in analysis.regions if analysis._trace(name) is main)
+
+
+def every_result(analysis: Analysis) -> Iterator[tuple[dict[str, str], Result]]:
+    """Each with the columns that name it in a table."""
+    parts = [("regions", name, found) for name, found in analysis.regions.items()]
+    if analysis.experiment:
+        parts.insert(0, (analysis.kind, "", analysis.experiment))
+    parts += [("noise", "", analysis.noise), ("quality", "", analysis.quality)]
+    for part, region, found in parts:
+        for result in found.results:
+            yield {"part": part, "region": region, "name": result.name}, result
+
+
+def _doubts(analysis: Analysis) -> list[str]:
+    regions = [
+        f"Region “{name}”: {note}"
+        for name, found in analysis.regions.items()
+        for note in found.notes
+    ]
+    if len(regions) > _MOST_DRAWN:
+        more = len(regions) - _MOST_DRAWN
+        regions[_MOST_DRAWN:] = [f"summary.json has {more} more notes on regions."]
+    doubts = [*analysis.quality.notes, *regions, *analysis.noise.notes]
+    doubts += analysis.experiment.notes if analysis.experiment else []
+    if not (analysis.stored.settings.uncertainty or {}).keys() - {"noise"}:
+        doubts.append(
+            "No quantity of the rig was given an uncertainty, so each ± leaves out the errors of "
+            "the calibration, the wall and the heater, and is too small to publish. Add an "
+            "[uncertainty] table to the rig."
+        )
+    return list(dict.fromkeys(doubts))
+
+
+def headline(analysis: Analysis) -> Section:
+    parts: list[Part] = [Notes(_doubts(analysis))]
+    if analysis.experiment and (found := known(analysis.experiment.results)):
+        parts += [Heading(analysis.kind.capitalize()), Numbers(found[:_HEADLINES])]
+    name = main_region(analysis)
+    region = analysis.regions[name]
+    results = known(region.results)
+    if region["coverage"].value >= 1:
+        results = [result for result in results if result.name != "whole_area_energy"]
+    parts += [Heading(f"Region “{name}”, over the whole run"), Numbers(results)]
+    conventions = "Each ± is one standard uncertainty (k = 1)."
+    if "heat_flux" in analysis.stored.fields:
+        conventions += (
+            " Heat flux is positive from the wall into the fluid."
+            if analysis.stored.sign > 0
+            else " In the regions and the maps, heat flux is positive from the fluid into the wall."
+        )
+    else:
+        conventions += " The run has temperatures only, and no heat flux."
+    rows = [
+        names | {"label": r.label, "value": r.value, "uncertainty": r.uncertainty, "unit": r.unit}
+        for names, r in every_result(analysis)
+    ]
+    table = Table("results", pd.DataFrame(rows), "Every result, unrounded.", shown=False)
+    return Section("Results", [*parts, Text(conventions), table])
+
+
+def map_height(analysis: Analysis) -> float:
+    """Inches for a row of two maps."""
+    (rows, columns), (dy, dx) = analysis.stored.shape, analysis.stored.pixel_size or (1, 1)
+    return 0.72 + float(np.clip(2.03 * rows * dy / (columns * dx), 1.3, 2.3))
+
+
+def peak_time(analysis: Analysis) -> str:
+    return quantity(analysis.stored.times[analysis.peak_frame], "s")
+
+
+def maps(analysis: Analysis) -> Section:
+    stored, over_time = analysis.stored, analysis.maps
+    panels = []
+    for field, name, unit in (
+        ("temperature", "Wall temperature", "degC"),
+        ("heat_flux", "Heat flux", "W m-2"),
+    ):
+        if field in stored.fields:
+            panels += [
+                (over_time[f"mean_{field}"].values, name, unit, "Mean over the run"),
+                (stored.frame(field, analysis.peak_frame), name, unit, f"At {peak_time(analysis)}"),
+            ]
+    coverage = over_time["coverage"].values
+    if ((coverage > 0) & (coverage < 0.999 * coverage.max())).any():
+        panels.append((100 * coverage, "Time known", "%", "Coverage"))
+        if "heat_flux" in stored.fields:
+            spread = over_time["heat_flux_std"].values
+            panels.append((spread, "Heat flux", "W m-2", "Standard deviation in time"))
+    sheet, axes = charts.figure(-(-len(panels) // 2), 2, height=map_height(analysis))
+    names = list(analysis.regions)[:_MOST_DRAWN]
+    outlines = {name: analysis._trace(name).mask for name in names}
+    for panel, (values, name, unit, title) in zip(axes, panels, strict=False):
+        charts.draw_map(
+            panel,
+            values,
+            name,
+            unit,
+            stored.pixel_size,
+            title=title,
+            limits=(0, 100) if unit == "%" else None,
+            outlines=outlines if panel is axes[0] else None,
+        )
+    for panel in axes[len(panels) :]:
+        panel.remove()
+    caption = (
+        f"Means over the run, and frame {analysis.peak_frame:,}, in which region "
+        f"“{main_region(analysis)}” is furthest from its usual level. The first map outlines the "
+        "regions. Grey pixels are not known."
+    )
+    return Section("Maps", [Chart("maps", sheet, caption)])
+
+
+def _curves(analysis: Analysis) -> list[Part]:
+    drawn = dict(list(analysis.regions.items())[:_MOST_DRAWN])
+    keys = [
+        key
+        for key in _CURVES
+        if any(np.isfinite(found.data[key].values).any() for found in drawn.values())
+    ]
+    if not keys:
+        return []
+    if len(keys) == 3:  # Energy is the least missed, and is in the tables.
+        keys = [key for key in keys if key != "energy"]
+    columns = min(len(keys), 2)
+    sheet, axes = charts.figure(len(keys) // columns, columns, height=2.2)
+    for panel, key in zip(axes, keys, strict=True):
+        for number, (name, found) in enumerate(drawn.items(), 1):
+            data = found.data
+            band = data.get(f"{key}_uncertainty")
+            shown = f"{number}: {name}" if len(drawn) > 1 else name
+            charts.curve(panel, data["time"], data[key], band, name=shown)
+        charts.label(panel, ("Time", "s"), (_CURVES[key], data[key].attrs["units"]))
+    charts.legend_below(sheet)
+    caption = "The mean over each region's known pixels. Bands are one standard uncertainty."
+    if "energy" in keys:
+        caption += " Energy is summed over those pixels, from the first frame."
+    if len(drawn) < len(analysis.regions):
+        caption += f" The first {len(drawn)} of {len(analysis.regions)} regions are drawn."
+    return [Chart("regions", sheet, caption)]
+
+
+def _series(found: Findings) -> pd.DataFrame:
+    data = found.data
+    return pd.DataFrame(
+        {keyed(str(name), data[name].attrs["units"]): data[name].values for name in ("time", *data)}
+    )
+
+
+def _row(found: Findings) -> dict[str, float]:
+    row = {}
+    for result in found.results:
+        row[result.key] = result.value
+        if result.budget:
+            row[result.uncertainty_key] = result.uncertainty
+    return row
+
+
+def _comparison(regions: dict[str, Findings]) -> pd.DataFrame:
+    columns = {"Region": [f"{number}: {name}" for number, name in enumerate(regions, 1)]}
+    for key in _COMPARED:
+        if known(results := [found[key] for found in regions.values()]):
+            columns[results[0].label] = [worded(result) for result in results]
+    columns["Coverage"] = [percent(found["coverage"].value) for found in regions.values()]
+    return pd.DataFrame(columns)
+
+
+def regions(analysis: Analysis) -> Section:
+    found, parts = analysis.regions, _curves(analysis)
+    if len(found) > 1:
+        parts.append(Table("", _comparison(found), "The regions, over the whole run."))
+    rows = pd.DataFrame([{"region": name} | _row(region) for name, region in found.items()])
+    parts.append(Table("regions", rows, "The results, a row for each region.", shown=False))
+    parts += [
+        Table(f"series_{number}_{name}", _series(region), f"“{name}”, frame by frame.", shown=False)
+        for number, (name, region) in enumerate(found.items(), 1)
+    ]
+    return Section("Regions", parts)
