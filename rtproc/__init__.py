@@ -11,9 +11,13 @@ from rtproc.errors import InputError, RtprocWarning, RunError
 from rtproc.version import __version__
 
 if TYPE_CHECKING:
+    from rtproc.analysis.core import analyse
+    from rtproc.campaigns.core import campaign
     from rtproc.processor import Maps, Processor
     from rtproc.replaying import replay
+    from rtproc.reporting.core import report
     from rtproc.rig import Rig
+    from rtproc.sensors.core import point_sensors
     from rtproc.store.reader import open_run
 
 __all__ = [
@@ -24,16 +28,24 @@ __all__ = [
     "RtprocWarning",
     "RunError",
     "__version__",
+    "analyse",
+    "campaign",
     "open_run",
+    "point_sensors",
     "replay",
+    "report",
 ]
 
 _HOMES = {
     "Maps": "processor",
     "Processor": "processor",
     "Rig": "rig",
+    "analyse": "analysis.core",
+    "campaign": "campaigns.core",
     "open_run": "store.reader",
+    "point_sensors": "sensors.core",
     "replay": "replaying",
+    "report": "reporting.core",
 }
 
 

@@ -11,6 +11,7 @@ from rtproc.cli import (
     bench,
     calibrate,
     cameras,
+    campaign,
     demo,
     doctor,
     export,
@@ -18,6 +19,8 @@ from rtproc.cli import (
     init,
     record,
     replay,
+    report,
+    sensors,
     serve,
 )
 from rtproc.errors import InputError, RtprocWarning, RunError
@@ -36,6 +39,9 @@ _COMMANDS = (
     info.info,
     replay.replay,
     export.export,
+    report.report,
+    campaign.campaign,
+    sensors.sensors,
     cameras.cameras,
     record.record,
     serve.serve,

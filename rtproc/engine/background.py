@@ -1,7 +1,7 @@
 """The background image, and the correction that follows from it."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -22,12 +22,11 @@ from rtproc.sources.reading import Reading
 _COLDEST_WEIGHTED = 5.0
 
 
-def mean_temperature(
+def temperatures(
     optics: Optics, backend: Backend, frames: Iterable[np.ndarray], times: Iterable[float]
-) -> np.ndarray:
-    """Each pixel's mean over the frames in which it is valid."""
+) -> Iterator[np.ndarray]:
+    """Each frame through the optics alone, in the same buffer."""
     plan = optics.plan
-    total, number = np.zeros(plan.shape), np.zeros(plan.shape)
     temperature = backend.host_array((1, *plan.shape), np.float32)
     statistics = np.empty((1, len(Statistic)), np.float32)
     with closing(backend.pipeline(plan)) as pipeline:
@@ -35,9 +34,18 @@ def mean_temperature(
             steps = optics.steps(frame[None], np.array([time]))
             pipeline.submit(plan.convert(frame[None]), steps, temperature, None, statistics)
             pipeline.wait()
-            valid = np.isfinite(temperature[0])
-            total += np.where(valid, temperature[0], 0)
-            number += valid
+            yield temperature[0]
+
+
+def mean_temperature(
+    optics: Optics, backend: Backend, frames: Iterable[np.ndarray], times: Iterable[float]
+) -> np.ndarray:
+    """Each pixel's mean over the frames in which it is valid."""
+    total, number = np.zeros((2, *optics.plan.shape))
+    for temperature in temperatures(optics, backend, frames, times):
+        valid = np.isfinite(temperature)
+        total += np.where(valid, temperature, 0)
+        number += valid
     return total / np.where(number, number, np.nan)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from rtproc.engine.plan import Curve
 from rtproc.errors import InputError
 from rtproc.physics.constants import ZERO_CELSIUS
-from rtproc.physics.radiometry import OpticalPath, Planck, Response, air_transmission
+from rtproc.physics.radiometry import OpticalPath, Response, air_transmission
 from rtproc.physics.tables import octave_table
 from rtproc.rig.model import Settings
 from rtproc.rig.optics import (
@@ -74,11 +74,7 @@ def make_curve(settings: Settings, dtype: np.dtype) -> Curve:
         limits.append(((coldest - offset) / scale, (hottest - offset) / scale))
     else:
         assert settings.radiometry is not None
-        response = (
-            Planck(calibration.r, calibration.b, calibration.f, calibration.offset)
-            if isinstance(calibration, PlanckCalibration)
-            else calibration.response()
-        )
+        response = calibration.response()
         path = optical_path(response, settings.radiometry)
         limits.append((path.least_counts, _LARGEST))
         if calibration.range:

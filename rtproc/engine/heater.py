@@ -38,27 +38,7 @@ class Heating:
 
         A posted value that is not NaN stands in for the rig's.
         """
-        terms = np.zeros((len(times), 3))
-        area, resistance = 1.0, None
-        if self._heater:
-            area, resistance = self._heater.area or 1.0, self._heater.resistance
-        drive = self.drives(times, posted)
-        if "flux" in drive:
-            terms[:, 0] = drive["flux"]
-        elif resistance:
-            terms[:, 1] = drive.get("current", 0) ** 2 / area
-            terms[:, 2] = drive.get("voltage", 0) ** 2 / area
-            if not resistance.varies:
-                terms[:, 0] = terms[:, 1] * resistance.y[0] + terms[:, 2] / resistance.y[0]
-                terms[:, 1:] = 0
-        elif drive:
-            terms[:, 0] = np.prod(list(drive.values()), axis=0) / area
-
-        for key, divisor in (("power", area), ("flux", 1.0)):
-            if key in posted:
-                given = ~np.isnan(posted[key])
-                terms[given] = np.outer(posted[key][given] / divisor, [1, 0, 0])
-        return terms
+        return heating_terms(self._heater, len(times), self.drives(times, posted), posted)
 
     def drives(self, times: np.ndarray, posted: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The value at each time of every key that the rig drives the heater by."""
@@ -73,6 +53,35 @@ class Heating:
             if key in self._logs
             else np.full(len(times), self._drives[key])
         )
+
+
+def heating_terms(
+    heater: Heater | None,
+    count: int,
+    drive: Mapping[str, np.ndarray],
+    posted: Mapping[str, np.ndarray],
+) -> np.ndarray:
+    """(count, 3): heating = first + second·R + third/R, with the foil's resistance R."""
+    terms = np.zeros((count, 3))
+    area, resistance = 1.0, None
+    if heater:
+        area, resistance = heater.area or 1.0, heater.resistance
+    if "flux" in drive:
+        terms[:, 0] = drive["flux"]
+    elif resistance:
+        terms[:, 1] = drive.get("current", 0) ** 2 / area
+        terms[:, 2] = drive.get("voltage", 0) ** 2 / area
+        if not resistance.varies:
+            terms[:, 0] = terms[:, 1] * resistance.y[0] + terms[:, 2] / resistance.y[0]
+            terms[:, 1:] = 0
+    elif drive:
+        terms[:, 0] = np.prod(list(drive.values()), axis=0) / area
+
+    for key, divisor in (("power", area), ("flux", 1.0)):
+        if key in posted:
+            given = ~np.isnan(posted[key])
+            terms[given] = np.outer(posted[key][given] / divisor, [1, 0, 0])
+    return terms
 
 
 def plan_joule(settings: Settings, shape: tuple[int, int]) -> JoulePlan | None:

@@ -29,7 +29,7 @@ class LayeredWall:
         self.plan = LayersPlan(
             sign=flux_sign(settings),
             back_temperature=wall.back_temperature or 0.0,
-            cover=_resistance(cover).ramps() if cover else None,
+            cover=cover_resistance(cover).ramps() if cover else None,
             dots=None,
         )
         self._modes = None
@@ -93,7 +93,7 @@ class LayeredWall:
         return np.stack(columns, axis=-1).reshape(len(times), 4 * len(strength))
 
 
-def _resistance(cover: list[layers.Layer]) -> Piecewise:
+def cover_resistance(cover: list[layers.Layer]) -> Piecewise:
     """Σ L/k, sampled closely enough for straight lines between."""
     sheets = [layer for layer in cover if isinstance(layer, Sheet)]
     knots = np.unique([x for s in sheets if s.conductivity.varies for x in s.conductivity.x] or [0])

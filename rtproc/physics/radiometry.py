@@ -120,6 +120,10 @@ class OpticalPath:
             self.response.counts(max(self._gain_and_stray()[1], self.response.least_signal))
         )
 
+    def counts(self, temperature: np.ndarray) -> np.ndarray:
+        gain, stray = self._gain_and_stray()
+        return self.response.counts(gain * self.response.signal(temperature) + stray)
+
     def temperature(self, counts: np.ndarray) -> np.ndarray:
         """The surface's temperature, or NaN where none gives these counts."""
         gain, stray = self._gain_and_stray()

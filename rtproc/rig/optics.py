@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt, field_validator, model_validator
 
 from rtproc.physics import luminescence
-from rtproc.physics.radiometry import Polynomial
+from rtproc.physics.radiometry import Planck, Polynomial
 from rtproc.rig.fields import (
     RISING,
     KeyProblem,
@@ -55,6 +55,9 @@ class PlanckCalibration(_Calibration):
     b: Annotated[float, positive("K")]
     f: Number = 1.0
     offset: Number = 0.0
+
+    def response(self) -> Planck:
+        return Planck(self.r, self.b, self.f, self.offset)
 
 
 class PolynomialCalibration(_Calibration):

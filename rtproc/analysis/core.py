@@ -1,0 +1,221 @@
+"""A stored run's results, each worked out when it is first asked for."""
+
+import importlib
+from collections.abc import Callable
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rtproc.analysis.quality import run_quality
+from rtproc.analysis.results import Findings, Result
+from rtproc.analysis.stored import StoredMaps
+from rtproc.analysis.survey import Survey, survey
+from rtproc.analysis.totals import region_findings
+from rtproc.analysis.trace import Trace, bridged
+from rtproc.analysis.window import find_window
+from rtproc.errors import InputError
+from rtproc.rig import Rig
+from rtproc.rig.regions import Circle, Region
+from rtproc.rig.wall import Foil
+from rtproc.uncertainty.budget import Budget
+from rtproc.uncertainty.camera import camera_noise
+from rtproc.uncertainty.noise import Noise
+from rtproc.uncertainty.quantities import Quantities
+from rtproc.uncertainty.tradeoff import filter_tradeoff
+from rtproc.version import __version__
+
+SUMMARY_VERSION = 1
+
+
+def analyse(
+    run: str | PathLike[str],
+    rig: Rig | str | PathLike[str] | None = None,
+    *,
+    kind: str | None = None,
+) -> "Analysis":
+    """Results with uncertainties from a stored run, which may be far larger than memory.
+
+    Parameters
+    ----------
+    rig
+        Its regions, fluid, uncertainty, conditions and kind of experiment replace the run's own.
+    kind
+        "droplet", "spray" or "boiling", if no rig has a section that says so.
+    """
+    if not isinstance(run, str | PathLike):
+        raise InputError(f"run: expected the path of a run, not {type(run).__name__}")
+    if rig is not None and not isinstance(rig, Rig):
+        rig = Rig.load(rig)
+    return Analysis(StoredMaps(Path(run), rig, kind))
+
+
+class Analysis:
+    """Get one from `analyse`."""
+
+    def __init__(self, stored: StoredMaps) -> None:
+        self.stored, self.kind = stored, stored.settings.kind
+        self.watch: Callable[[str, int, int], None] = lambda doing, done, total: None
+
+    def __repr__(self) -> str:
+        return f"<Analysis of {self.stored.path}: {self.kind}, {self.stored.count:,} frames>"
+
+    @cached_property
+    def window(self) -> Circle | None:
+        """The round viewing window, if the first frame shows one."""
+        return find_window(self.stored.frame("temperature", 0))
+
+    @cached_property
+    def regions(self) -> dict[str, Findings]:
+        """Those of the rig; with none there, the window or else the frame."""
+        return {name: region_findings(trace, self._budget) for name, trace in self._traces.items()}
+
+    @property
+    def maps(self) -> xr.Dataset:
+        return self._survey.maps
+
+    @cached_property
+    def peak_frame(self) -> int:
+        """Where the main region's flux, or else its temperature, is furthest from its median."""
+        trace = self._trace(None)
+        for values in (trace.heat_flux, trace.temperature):
+            if np.isfinite(values).any():
+                return int(np.nanargmax(np.abs(values - np.nanmedian(values))))
+        return 0
+
+    @cached_property
+    def quality(self) -> Findings:
+        return run_quality(self.stored, self._trace(None))
+
+    @cached_property
+    def filter_tradeoff(self) -> pd.DataFrame:
+        return filter_tradeoff(self._budget.noise)
+
+    @cached_property
+    def noise(self) -> Findings:
+        """Of a typical pixel, before and after the filters."""
+        camera = self._budget.noise.camera
+        used = self.filter_tradeoff[self.filter_tradeoff["in_use"]].iloc[0]
+        origin = "given in the rig"
+        if frames := camera.frames:
+            origin = f"measured in frames {frames[0]:,} to {frames[-1]:,}"
+        results = [
+            Result("camera_noise", f"Camera noise, {origin}", "K", camera.typical),
+            Result(
+                "temperature_noise",
+                "Noise of a filtered temperature",
+                "K",
+                used["temperature_noise_K"],
+            ),
+            Result(
+                "heat_flux_noise",
+                "Noise of a pixel's heat flux",
+                "W m-2",
+                used["heat_flux_noise_W_m2"],
+            ),
+            Result(
+                "resolution",
+                "Narrowest feature that keeps half its height",
+                "m",
+                used["resolution_m"],
+            ),
+        ]
+        return Findings(results, notes=camera.notes)
+
+    def uncertainty_map(self, frame: int) -> xr.Dataset:
+        """One frame's maps, with the standard uncertainty of every pixel and its budget."""
+        count = self.stored.count
+        if not isinstance(frame, int | np.integer) or not -count <= frame < count:
+            raise InputError(f"frame: the run has frames 0 to {count - 1}, not {frame!r}")
+        return self._budget.of_pixels(int(frame) % count)
+
+    @cached_property
+    def experiment(self) -> Findings | None:
+        """The results of a droplet, a spray or boiling."""
+        if self.kind == "general":
+            return None
+        return importlib.import_module(f"rtproc.analysis.{self.kind}").analyse(self)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """Every number, as in a report's summary.json."""
+        stored = self.stored
+        return {
+            "format_version": SUMMARY_VERSION,
+            "software_version": __version__,
+            "run": stored.path.resolve().name,
+            "state": stored.attributes["state"],
+            "kind": self.kind,
+            "flux_positive": stored.settings.output.flux_positive,
+            "conditions": dict(stored.settings.conditions or {}),
+            "regions": {name: found.summary for name, found in self.regions.items()},
+            **({self.kind: self.experiment.summary} if self.experiment else {}),
+            "quality": self.quality.summary,
+            "noise": self.noise.summary,
+            "taken_as_exact": self._budget.quantities.exact,
+            "window": self.window and {f"{key}_px": value for key, value in self.window},
+        }
+
+    @cached_property
+    def _masks(self) -> dict[str, np.ndarray]:
+        settings, shape = self.stored.settings, self.stored.shape
+        masks = {region.name: region.mask(shape) for region in settings.regions}
+        if masks.keys() - {settings.lamp and settings.lamp.patch}:
+            return masks
+        name, mask = "frame", np.ones(shape, bool)
+        if self.window:
+            name, mask = "window", Region.model_construct(circle=self.window).mask(shape)
+        if isinstance(settings.wall, Foil) and mask[1:-1, 1:-1].any():
+            mask = np.pad(mask[1:-1, 1:-1], 1)  # The outer ring has no flux.
+        return {name: mask} | masks
+
+    @cached_property
+    def _survey(self) -> Survey:
+        """Its last mask is that over which the heater's temperature is taken."""
+        own = self.stored.own_settings
+        heated = own.mask(own.heater.region if own.heater else None, self.stored.shape)
+        return survey(self.stored, [*self._masks.values(), heated], self.watch)
+
+    @cached_property
+    def _quantities(self) -> Quantities:
+        return Quantities(self.stored, bridged(self.stored.times, self._survey.temperature[-1]))
+
+    @cached_property
+    def _budget(self) -> Budget:
+        noise = Noise(self.stored, camera_noise(self.stored, self._quantities.reading))
+        return Budget(self.stored, self._quantities, noise)
+
+    @cached_property
+    def _traces(self) -> dict[str, Trace]:
+        found, sign = self._survey, self.stored.sign
+        series = zip(found.temperature, sign * found.heat_flux, found.coverage, strict=True)
+        return {name: self._trace_of(mask, *next(series)) for name, mask in self._masks.items()}
+
+    def _trace(self, name: str | None) -> Trace:
+        """With no name, that of the main region: the first that is not the lamp's patch."""
+        lamp = self.stored.settings.lamp
+        others = (other for other in self._traces if not lamp or other != lamp.patch)
+        return self._traces[name or next(others, next(iter(self._traces)))]
+
+    def _trace_of(
+        self, mask: np.ndarray, temperature: np.ndarray, heat_flux: np.ndarray, coverage: np.ndarray
+    ) -> Trace:
+        stored = self.stored
+        return Trace(
+            settings=stored.settings,
+            mask=mask,
+            area=int(mask.sum()) * stored.pixel_area,
+            times=stored.times,
+            weights=stored.weights,
+            temperature=np.asarray(temperature, float),
+            heat_flux=np.asarray(heat_flux, float),
+            coverage=coverage,
+            heating=self._quantities.heating,
+        )
+
+    def _estimate(self, trace: Trace, function: Callable[[Trace], list[Result]]) -> list[Result]:
+        return self._budget.estimate(trace, function)

@@ -1,0 +1,117 @@
+"""One pass over a run: the mean of each region in every frame, and of every pixel over time."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from rtproc.analysis.results import described
+from rtproc.analysis.stored import StoredMaps
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The series are (mask, time), and the flux has the stored sign."""
+
+    temperature: np.ndarray
+    heat_flux: np.ndarray
+    coverage: np.ndarray
+    maps: xr.Dataset
+
+
+class _Sums:
+    """Of one field. A block is summed in float32, and the blocks in float64."""
+
+    def __init__(self, stored: StoredMaps, masks: Sequence[np.ndarray], spread: bool) -> None:
+        self._masks = np.array([mask.ravel() for mask in masks])
+        self._sizes = self._masks.sum(axis=1, keepdims=True)
+        self._boxes = [_box(mask) for mask in masks]
+        self._totals, self._unknown = np.zeros((2, len(masks), stored.count))
+        self._spread, self._seconds = spread, 0.0
+        self._first, self._second, self._missing, self._greatest = np.zeros((4, masks[0].size))
+        self._offset = np.zeros(masks[0].size, np.float32)
+        """Near the mean, so that a small spread is not lost in the rounding of large squares."""
+
+    def add(self, frames: slice, block: np.ndarray, weights: np.ndarray) -> None:
+        flat, weights = block.reshape(len(block), -1), weights.astype(np.float32)
+        holes = self._clear_holes(frames, flat, weights)
+        for totals, (rows, columns, mask) in zip(self._totals, self._boxes, strict=True):
+            totals[frames] = np.vecdot(block[:, rows, columns], mask).sum(axis=1, dtype=float)
+        if self._spread:
+            for extreme in (flat.max(axis=0), flat.min(axis=0)):
+                np.copyto(self._greatest, extreme, where=np.abs(extreme) > np.abs(self._greatest))
+            if not frames.start:
+                self._offset = flat[len(flat) // 2].copy()
+            flat -= self._offset
+            for image, unknown in zip(flat, holes, strict=True):
+                image[unknown] = 0
+            self._second += np.einsum("t,tp,tp->p", weights, flat, flat)
+        self._first += np.einsum("t,tp->p", weights, flat)
+        self._seconds += weights.sum(dtype=float)
+
+    def _clear_holes(
+        self, frames: slice, flat: np.ndarray, weights: np.ndarray
+    ) -> list[np.ndarray]:
+        """Count the unknown pixels, and set them to 0. They are often the same in every frame."""
+        known, holes = np.isfinite(flat), list[np.ndarray]()
+        changes = [i for i in range(1, len(flat)) if not np.array_equal(known[i], known[i - 1])]
+        for start, stop in zip([0, *changes], [*changes, len(flat)], strict=True):
+            unknown = np.flatnonzero(~known[start])
+            self._unknown[:, frames][:, start:stop] = self._masks[:, unknown].sum(1, keepdims=True)
+            self._missing[unknown] += weights[start:stop].sum(dtype=float)
+            for image in flat[start:stop]:
+                image[unknown] = 0
+                holes.append(unknown)
+        return holes
+
+    @property
+    def coverage(self) -> np.ndarray:
+        return 1 - self._unknown / self._sizes
+
+    @property
+    def means(self) -> np.ndarray:
+        known = self._sizes - self._unknown
+        return self._totals / np.where(known, known, np.nan)
+
+    def over_time(self) -> tuple[np.ndarray, ...]:
+        """Each pixel's mean, standard deviation, greatest value and coverage."""
+        share = 1 - self._missing / self._seconds
+        share[share < 1e-12] = 0
+        seconds = np.where(share, share * self._seconds, np.nan)
+        mean = self._first / seconds
+        spread = np.sqrt(np.maximum(self._second / seconds - mean**2, 0))
+        return mean + self._offset, spread, self._greatest + 0 * mean, share
+
+
+def _box(mask: np.ndarray) -> tuple[slice, slice, np.ndarray]:
+    rows, columns = (np.flatnonzero(mask.any(axis)) for axis in (1, 0))
+    box = slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+    return *box, mask[box].astype(np.float32)
+
+
+def survey(
+    stored: StoredMaps, masks: Sequence[np.ndarray], watch: Callable[[str, int, int], None]
+) -> Survey:
+    temperature, flux = _Sums(stored, masks, False), _Sums(stored, masks, True)
+    weights = stored.weights if stored.weights.any() else np.ones(stored.count)
+    for frames, *blocks in stored.blocks(("temperature", "heat_flux")):
+        for sums, block in zip((temperature, flux), blocks, strict=True):
+            sums.add(frames, block, weights[frames])
+        watch("reading the maps", frames.stop, stored.count)
+    main = flux if "heat_flux" in stored.fields else temperature
+    mean, spread, greatest, _ = flux.over_time()
+    maps = {
+        "mean_temperature": (temperature.over_time()[0], "mean wall temperature", "degC"),
+        "mean_heat_flux": (mean, "mean heat flux", "W m-2"),
+        "heat_flux_std": (spread, "standard deviation of the heat flux in time", "W m-2"),
+        "greatest_heat_flux": (greatest, "greatest heat flux", "W m-2"),
+        "coverage": (main.over_time()[3], "share of the time that a pixel is known", ""),
+    }
+    variables = {
+        name: described(("y", "x"), values.reshape(stored.shape), *description)
+        for name, (values, *description) in maps.items()
+    }
+    return Survey(
+        temperature.means, flux.means, main.coverage, xr.Dataset(variables, stored.coordinates)
+    )

@@ -1,0 +1,118 @@
+"""What every region gets, whatever the experiment: its means, its power and its energy."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from rtproc.analysis.events import find_onset
+from rtproc.analysis.results import Findings, Result, described
+from rtproc.analysis.trace import Trace, bridged
+from rtproc.engine.foil import flux_sign
+from rtproc.uncertainty.budget import Budget
+
+_LEAST_DIFFERENCE = 0.1
+"""K between wall and fluid, under which h is no more than noise divided by noise."""
+_CURVES = {
+    "temperature": ("mean wall temperature", "degC"),
+    "heat_flux": ("mean heat flux", "W m-2"),
+    "power": ("power", "W"),
+    "h": ("heat transfer coefficient", "W m-2 K-1"),
+}
+
+
+def _coefficient(trace: Trace, flux: np.ndarray | float, wall: np.ndarray | float) -> np.ndarray:
+    fluid = trace.settings.fluid.temperature if trace.settings.fluid else None
+    difference = np.asarray(wall) - (math.nan if fluid is None else fluid)
+    return flux / np.where(np.abs(difference) > _LEAST_DIFFERENCE, difference, np.nan)
+
+
+def _curves(trace: Trace) -> np.ndarray:
+    sign, h = flux_sign(trace.settings), _coefficient(trace, trace.heat_flux, trace.temperature)
+    return np.array([trace.temperature, sign * trace.heat_flux, sign * trace.power, h])
+
+
+def _numbers(trace: Trace, onset: int | None, peak: int) -> list[Result]:
+    sign, power = flux_sign(trace.settings), trace.power
+    flux, temperature = trace.mean(trace.heat_flux), trace.mean(trace.temperature)
+    results = [
+        Result("energy", "Energy", "J", sign * trace.integral(power)),
+        Result("mean_power", "Mean power", "W", sign * trace.mean(power)),
+        Result("mean_heat_flux", "Mean heat flux", "W m-2", sign * flux),
+        Result(
+            "peak_heat_flux", "Peak of the mean heat flux", "W m-2", sign * trace.heat_flux[peak]
+        ),
+        Result("mean_temperature", "Mean wall temperature", "degC", temperature),
+        Result(
+            "mean_h",
+            "Heat transfer coefficient",
+            "W m-2 K-1",
+            float(_coefficient(trace, flux, temperature)),
+        ),
+        Result("area", "Area", "m2", trace.area),
+    ]
+    if onset is not None:
+        excess = (trace.heat_flux - trace.mean(trace.heat_flux, slice(onset))) * trace.coverage
+        energy = sign * trace.area * trace.integral(excess, slice(onset, None))
+        results.insert(1, Result("excess_energy", "Energy above the level before", "J", energy))
+    return results
+
+
+def region_findings(trace: Trace, budget: Budget) -> Findings:
+    onset, peak = find_onset(trace), int(np.argmax(np.nan_to_num(np.abs(trace.heat_flux))))
+    numbers = partial(_numbers, onset=onset, peak=peak)
+    # Unknown pixels add nothing to a total. What they would add, if like the rest, is in doubt.
+    whole = {r.name: r.value for r in numbers(replace(trace, coverage=np.ones(len(trace.times))))}
+    results = [
+        replace(result, budget={**result.budget, "unknown pixels": gap})
+        if (gap := abs(whole[result.name] - result.value)) > 0
+        else result
+        for result in budget.estimate(trace, numbers)
+    ]
+    coverage = trace.mean(trace.coverage)
+    results += [
+        Result(
+            "whole_area_energy", "Energy if unknown pixels are like the rest", "J", whole["energy"]
+        ),
+        Result("coverage", "Share of pixels and time that is known", "", coverage),
+        Result("onset_time", "Onset", "s", math.nan if onset is None else trace.times[onset]),
+    ]
+    return Findings(results, _series(trace, budget), notes=_doubts(trace))
+
+
+def _series(trace: Trace, budget: Budget) -> xr.Dataset:
+    curves, bands = _curves(trace), budget.bands(trace, _curves)
+    variables = {}
+    for (name, (label, unit)), curve, band in zip(_CURVES.items(), curves, bands, strict=True):
+        variables[name] = described("time", curve, label, unit)
+        variables[f"{name}_uncertainty"] = described(
+            "time", band, f"uncertainty of the {label}", unit.replace("degC", "K")
+        )
+    energy = np.cumsum(bridged(trace.times, curves[2]) * trace.weights)
+    power = bridged(trace.times, curves[2])
+    if trace.weights[0]:  # The trapezoidal rule has already counted half of the step to come.
+        energy -= power * np.diff(trace.times, append=trace.times[-1]) / 2
+    variables["energy"] = described("time", energy, "energy since the first frame", "J")
+    variables["coverage"] = described("time", trace.coverage, "share of known pixels", "")
+    return xr.Dataset(variables, {"time": described("time", trace.times, "time", "s")})
+
+
+def _doubts(trace: Trace) -> list[str]:
+    seen = trace.coverage > 0
+    if not seen.any():
+        return ["No pixel of the region is known in any frame."]
+    notes = []
+    if (least := trace.coverage[seen].min()) < 1:
+        share = 1 - trace.mean(np.where(seen, trace.coverage, np.nan))
+        notes.append(
+            f"{100 * share:.2g} % of its pixels are unknown ({100 * (1 - least):.2g} % in the "
+            "worst "
+            "frame). Means are over the rest, and power and energy leave them out."
+        )
+    if blank := int((~seen[1:-1]).sum()):
+        notes.append(
+            f"{blank:,} frames have no known pixel. Energy bridges them with a straight line."
+        )
+    return notes

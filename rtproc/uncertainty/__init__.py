@@ -1,0 +1,1 @@
+"""How well a stored run's numbers are known: camera noise, and the rig's own quantities."""
