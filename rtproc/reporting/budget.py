@@ -12,6 +12,7 @@ from rtproc.reporting import charts, overview
 from rtproc.reporting.page import capital, worded
 from rtproc.reporting.parts import Chart, Part, Section, Table, Text
 from rtproc.reporting.quantities import about
+from rtproc.rig.uncertainty import READING
 
 _MOST_SOURCES = 6
 _COLUMNS = ["part", "region", "name", "source", "uncertainty", "unit", "share_of_variance"]
@@ -28,33 +29,34 @@ def _share(result: Result, source: str) -> float:
 def _sources(result: Result) -> str:
     """The greatest first, and any that is unknown before those."""
     order = sorted(result.budget, key=lambda s: -np.nan_to_num(result.budget[s], nan=math.inf))
-    return "; ".join(
-        f"{source} {about(result.budget[source], _unit(result))}"
+    return "\n".join(
+        f"{source}: {about(result.budget[source], _unit(result))}"
+        + (f" ({100 * share:.0f} %)" if math.isfinite(share) else "")
         for source in order[:_MOST_SOURCES]
-        if not _share(result, source) < 0.005
+        if not (share := _share(result, source)) < 0.005
     )
 
 
-def _by_source(analysis: Analysis) -> list[Part]:
-    main = overview.main_region(analysis)
-    results = [pair for pair in overview.every_result(analysis) if pair[1].budget]
-    shown = [
-        {
-            "Result": capital(result.label) + f" of “{main}”" * bool(names["region"]),
-            "Value": worded(result),
-            "Sources, the greatest first": _sources(result),
-        }
-        for names, result in results
-        if names["region"] in ("", main) and math.isfinite(result.value)
+def _table(results: list[Result], whose: str) -> list[Part]:
+    rows = [
+        {"Result": capital(r.label), "Value": worded(r), "Sources (share of variance)": _sources(r)}
+        for r in overview.known(results)
+        if r.budget
     ]
+    caption = f"The budget of {whose}. Sources under 0.5 % are only in budget.csv."
+    return [Table("", pd.DataFrame(rows), caption)] if rows else []
+
+
+def _by_source(analysis: Analysis) -> list[Part]:
+    main, experiment = overview.main_region(analysis), analysis.experiment
     rows = [
         (*names.values(), source, size, _unit(result), _share(result, source))
-        for names, result in results
+        for names, result in overview.every_result(analysis)
         for source, size in result.budget.items()
     ]
-    caption = "What each source adds. Those under 0.5 % of the variance are only in the file."
     return [
-        *([Table("", pd.DataFrame(shown), caption)] if shown else []),
+        *_table(experiment.results if experiment else [], f"the {analysis.kind} results"),
+        *_table(analysis.regions[main].results, f"region “{main}”"),
         Table("budget", pd.DataFrame(rows, columns=_COLUMNS), "Every result and source.", False),
     ]
 
@@ -117,6 +119,7 @@ def section(analysis: Analysis) -> Section:
             "sources are taken as independent, so they add in squares."
         )
     ]
-    if exact := analysis.summary["taken_as_exact"]:
+    reading = {READING: f"{READING} (a systematic error of the reading)"}
+    if exact := [reading.get(key, key) for key in analysis.summary["taken_as_exact"]]:
         parts.append(Text(f"Given no uncertainty, and so taken as exact: {', '.join(exact)}."))
     return Section("Uncertainty", [*parts, *_by_source(analysis), *_of_pixels(analysis)])

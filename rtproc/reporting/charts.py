@@ -14,7 +14,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-from matplotlib import font_manager, patheffects, ticker
+from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_svg import FigureCanvasSVG
@@ -36,6 +36,7 @@ _WIDTH = 7.0
 _LEFT, _RIGHT, _BOTTOM, _TOP = 0.68, 0.17, 0.45, 0.27
 _BAR = 0.62
 _STRETCHES = 500
+_STRAYS = 8
 _LONGEST_NAME = 48
 
 Quantity = tuple[str, str]
@@ -46,7 +47,8 @@ def figure(
     rows: int = 1, columns: int = 1, *, height: float = 2.5, left: float = _LEFT
 ) -> tuple[Figure, list[Axes]]:
     """A figure and its panels, row by row. A row's `height` and the `left` margin are in inches."""
-    sheet = Figure((_WIDTH, rows * height), facecolor="white", layout="none")
+    sheet = Figure((_WIDTH, rows * height), facecolor="white")
+    sheet.set_layout_engine("none")
     FigureCanvasSVG(sheet)
     width, panels = _WIDTH / columns, []
     for row in range(rows):
@@ -116,7 +118,9 @@ def label_axis(axis: Axis, name: str, unit: str, scale: tuple[float, str] | None
     size = max(abs(low), abs(high)) if linear else math.sqrt(abs(low * high))
     divisor, written = scale or prefixed(unit, size)
     if linear:
-        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(
+            ticker.MaxNLocator(5 if axis is axis.axes.yaxis else 6, steps=[1, 2, 5, 10])
+        )
     else:
         steps = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
         axis.set_major_locator(ticker.LogLocator(subs=tuple(steps), numticks=10))
@@ -250,6 +254,14 @@ def colour_bar(axes: Axes, picture: Any, name: str, unit: str, extend: str = "ne
     label_axis(strip.yaxis, name, unit)
 
 
+def _span(known: np.ndarray) -> tuple[float, float]:
+    """From the least to the greatest, unless a few stray pixels lie far beyond the rest."""
+    strays = min(_STRAYS, known.size // 1000)
+    least, low, high, most = np.sort(known)[[0, strays, -1 - strays, -1]]
+    far = 0.2 * (high - low)
+    return low if low - least > far else least, high if most - high > far else most
+
+
 def draw_map(
     axes: Axes,
     values: ArrayLike,
@@ -269,7 +281,7 @@ def draw_map(
     """
     values = np.asarray(values, float)
     known = values[np.isfinite(values)]
-    low, high = limits or (np.quantile(known, (0.0005, 0.9995)) if known.size else (0, 1))
+    low, high = limits or (_span(known) if known.size else (0, 1))
     if high - low <= 1e-5 * abs(high) and known.size:
         margin = 0.01 * abs(high) or 1
         low, high = min(known.min(), low - margin), max(known.max(), high + margin)
@@ -332,7 +344,7 @@ def outline(
             va="top" if near_top else "bottom",
             size=FONT_SIZE - 1,
             color="white",
-            path_effects=[patheffects.withStroke(linewidth=1.4, foreground="black")],
+            bbox={"facecolor": "black", "alpha": 0.6, "linewidth": 0, "pad": 1},
         )
 
 

@@ -1,15 +1,15 @@
 """A stored run's report."""
 
+import importlib
 from os import PathLike
 from pathlib import Path
 
 from rtproc.analysis.core import Analysis, analyse
 from rtproc.errors import InputError
-from rtproc.reporting import boiling, budget, droplet, overview, provenance, spray, tradeoff
+from rtproc.reporting import budget, overview, provenance, tradeoff
 from rtproc.reporting.folder import Watch, check_folder, write_folder
+from rtproc.reporting.parts import Section
 from rtproc.rig import Rig
-
-_KINDS = {"droplet": droplet.sections, "spray": spray.sections, "boiling": boiling.sections}
 
 
 def report(
@@ -44,7 +44,7 @@ def write_report(
         analysis.watch = watch
     sections = [
         overview.headline(analysis),
-        *(_KINDS[analysis.kind](analysis) if analysis.kind in _KINDS else ()),
+        *_of_kind(analysis),
         overview.maps(analysis),
         overview.regions(analysis),
         budget.section(analysis),
@@ -61,3 +61,9 @@ def write_report(
         overwrite=overwrite,
         watch=watch,
     )
+
+
+def _of_kind(analysis: Analysis) -> list[Section]:
+    if analysis.experiment is None:
+        return []
+    return importlib.import_module(f"rtproc.reporting.{analysis.kind}").sections(analysis)

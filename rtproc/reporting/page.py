@@ -49,7 +49,8 @@ def worded(result: Result) -> str:
 
 def percent(share: float) -> str:
     """Never 100 % for less than all."""
-    return f"{min(100 * share, 99.9) if share < 1 - 1e-9 else 100 * share:.3g} %"
+    hundredths = round(100 * share, 7)
+    return f"{min(hundredths, 99.9) if hundredths < 100 else hundredths:.3g} %"
 
 
 def numbers(results: Sequence[Result]) -> str:

@@ -72,12 +72,15 @@ def _chart(space: pd.DataFrame, time: pd.DataFrame, used: Any, noise: str) -> Ch
         left.annotate(
             f"σ = {row.gaussian_sigma_px:g}",
             (row[width], row[noise]),
-            (3, 4),
+            (-4, -3),
+            ha="right",
+            va="top",
             textcoords="offset points",
             size=charts.FONT_SIZE - 1,
             color=charts.COLOURS[0],
         )
-    left.margins(0.14)
+    left.margins(0.06, 0.12)
+    left.set_xlim(left=0)
     _mark(left, used[width], used[noise])
     charts.label(left, ("Narrowest feature", unkeyed(width)[1]), upright, "Filters in space")
     look: dict[str, Any] = {"marker": "o", "markersize": 3, "color": charts.GREY}

@@ -69,7 +69,7 @@ def test_the_command_writes_a_whole_report(tmp_path, capsys):
     for words in (
         NAME,
         "40.0 ± 2.0 mJ",
-        "heater.flux 2 mJ",
+        "heater.flux: 2 mJ",
         "wall.thickness",
         "To halve the noise",
     ):
