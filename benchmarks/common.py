@@ -1,9 +1,14 @@
 """The scene, the rig and the way of timing that the benchmarks share."""
 
+import contextlib
+import os
 import platform
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Mapping
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -57,3 +62,32 @@ def race(entrants: Mapping[str, Callable[[], object]], rounds: int) -> dict[str,
 
 def print_machine() -> None:
     print(f"{platform.machine()}, {psutil.cpu_count()} cores, Python {platform.python_version()}")
+
+
+def peak_of(command: list[str]) -> tuple[float, float]:
+    """Megabytes resident, and seconds."""
+    start, peak = time.perf_counter(), 0
+    child = psutil.Popen(command, stdout=subprocess.DEVNULL)
+    while child.poll() is None:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            peak = max(peak, child.memory_info().rss)
+        time.sleep(0.02)
+    if child.returncode:
+        raise SystemExit(f"{' '.join(command)} failed")
+    return peak / 1e6, time.perf_counter() - start
+
+
+def rtproc(*arguments: object) -> list[str]:
+    return [sys.executable, "-m", "rtproc", *map(str, arguments)]
+
+
+def write_recording(path: Path, count: int, shape: tuple[int, int]) -> None:
+    """A .npy file that repeats 32 frames of the scene."""
+    block = scene(32, shape)
+    with path.open("wb") as file:
+        header = {"descr": block.dtype.str, "fortran_order": False, "shape": (count, *shape)}
+        np.lib.format.write_array_header_1_0(file, header)
+        for start in range(0, count, len(block)):
+            file.write(block[: count - start].data)
+        file.flush()
+        os.fsync(file.fileno())

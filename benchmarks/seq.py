@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import common
-from benchmarks.memory import peak_of
 from rtproc import Processor, Rig
 from rtproc.rig.resolve import resolve
 from rtproc.sources.formats import open_recording
@@ -58,7 +57,7 @@ def drain(frames: Iterator[np.ndarray]) -> None:
 
 
 def megabytes(name: str, path: Path) -> float:
-    return peak_of([sys.executable, "-m", "benchmarks.seq", name, str(path)])[0]
+    return common.peak_of([sys.executable, "-m", "benchmarks.seq", name, str(path)])[0]
 
 
 READERS = {"rtproc": with_rtproc, "flirpy": with_flirpy}

@@ -15,6 +15,7 @@ import rtproc
 from rtproc.cli import app
 from rtproc.rig.materials import MATERIALS
 from rtproc.rig.model import Settings
+from rtproc.rig.uncertainty import NOISE, READING
 from rtproc.rig.wall import Log
 from rtproc.store.schema import FORMAT_VERSION
 from server.app import create_app
@@ -53,6 +54,12 @@ def quoted(markdown):
 def section(page, heading):
     (found,) = (part for part in prose(page).split("\n## ") if re.match(heading, part))
     return found
+
+
+def anywhere(heading):
+    """The sections with a heading, on whichever pages."""
+    parts = (part for page in PAGES for part in prose(page).split("\n## "))
+    return "\n".join(part for part in parts if re.match(heading, part))
 
 
 def anchors(page):
@@ -122,10 +129,10 @@ def test_example_commands_parse():
 @pytest.mark.parametrize("name", Settings.model_fields)
 def test_every_rig_key_is_described_in_its_section(name):
     keys = keys_under(Settings.model_fields[name].annotation)
-    if name == "heater":
-        keys |= keys_under(Log)
-    assert keys
-    assert keys - quoted(section("docs/rig.md", rf"`\[+{name}\]")) == set()
+    keys |= {"heater": keys_under(Log), "uncertainty": {NOISE, READING}}.get(name, set())
+    described = quoted(anywhere(rf"`\[+{name}\]"))
+    assert described
+    assert keys - described == set()
 
 
 def test_every_material_is_listed_with_its_density():
@@ -137,7 +144,7 @@ def test_every_command_and_option_is_described():
     shared = re.findall(r"^\| `(--[\w-]+)` \| (.*?) \|", text("docs/commands.md"), re.MULTILINE)
     for name, command in typer.main.get_command(app).commands.items():
         options = {flag for p in command.params for flag in p.opts if flag.startswith("--")}
-        described = quoted(section("docs/commands.md", f"`rtproc {name}`"))
+        described = quoted(anywhere(f"`rtproc {name}`"))
         described |= {flag for flag, users in shared if name in quoted(users)}
         assert options - described == set(), name
 

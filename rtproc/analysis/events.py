@@ -26,12 +26,12 @@ def find_onset(trace: Trace) -> int | None:
     peak, resolution = departure.max(), 1e-6 * np.abs(values).max()
     if onset < _LEAST_BEFORE:
         return None
-    # Steps from frame to frame give the noise even where few frames come before the event.
-    noise = 1.05 * np.median(np.abs(np.diff(values[: max(onset, 4)])))
+    # A few frames may agree by chance, so the noise is also taken from the whole trace.
+    noise = max(np.quantile(np.abs(np.diff(values, 2)), 0.25) / 0.78, resolution)
     while True:
-        before = values[: max(onset // 2, _LEAST_BEFORE)]
-        level, scatter = np.median(before), max(before.std(), resolution)
-        limit = max(3 * scatter, min(3 * noise, peak / 50), peak / 1000)
+        before = values[: max(onset // 4, min(onset, 3))]
+        level = np.median(before)
+        limit = max(3 * before.std(), min(4 * noise, peak / 25), peak / 1000)
         earlier = onset
         while earlier > _LEAST_BEFORE and abs(values[earlier - 1] - level) > limit:
             earlier -= 1
@@ -39,9 +39,7 @@ def find_onset(trace: Trace) -> int | None:
             break
         onset = earlier
     before = values[:onset]
-    scatter = max(before.std(), np.abs(np.diff(before)).mean(), resolution)
-    if onset < 8:  # So few frames may agree by chance.
-        scatter = max(scatter, np.quantile(np.abs(np.diff(values, 2)), 0.25) / 0.78)
+    scatter = max(before.std(), np.abs(np.diff(before)).mean(), noise if onset < 8 else resolution)
     sudden = peak > _SIGNIFICANT * scatter and _is_curved(values)
     return int(frames[onset]) if sudden else None
 

@@ -31,7 +31,7 @@ class _Sums:
         self._spread, self._seconds = spread, 0.0
         self._first, self._second, self._missing, self._greatest = np.zeros((4, masks[0].size))
         self._offset = np.zeros(masks[0].size, np.float32)
-        """Near the mean, so that a small spread is not lost in the rounding of large squares."""
+        """A value of each pixel, so that a small spread is not lost in rounding large squares."""
 
     def add(self, frames: slice, block: np.ndarray, weights: np.ndarray) -> None:
         flat, weights = block.reshape(len(block), -1), weights.astype(np.float32)
@@ -42,7 +42,7 @@ class _Sums:
             for extreme in (flat.max(axis=0), flat.min(axis=0)):
                 np.copyto(self._greatest, extreme, where=np.abs(extreme) > np.abs(self._greatest))
             if not frames.start:
-                self._offset = flat[len(flat) // 2].copy()
+                self._offset = self._greatest.astype(np.float32)
             flat -= self._offset
             for image, unknown in zip(flat, holes, strict=True):
                 image[unknown] = 0

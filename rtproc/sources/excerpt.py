@@ -70,6 +70,14 @@ def rig_for_excerpt(rig: Rig, seconds_skipped: float, crop: Crop | None) -> Rig:
             log["time_offset"] -= seconds_skipped
     if "bleaching" in sections:
         sections["bleaching"]["start"] += seconds_skipped
+    for impact in (sections[kind] for kind in sections.keys() & {"droplet", "spray"}):
+        for key in impact.keys() & {"onset", "end", "steady"}:
+            impact[key] = np.subtract(impact[key], seconds_skipped).tolist()
+        if crop and (centre := impact.get("centre")):
+            impact["centre"] = {
+                "x": centre["x"] - crop.columns.start,
+                "y": centre["y"] - crop.rows.start,
+            }
     if crop:
         _move_places(rig, sections, crop)
     return Rig(validate(sections), replace(rig._files, crop=crop))

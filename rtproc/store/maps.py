@@ -1,6 +1,5 @@
 """Reading a run's maps straight from their shards, at about twice the speed of a general reader."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +19,8 @@ class MapReader:
 
         self._run, self._name = run, name
         try:
-            self._array: Any = zarr.open_array(run / name, mode="r")
-            codecs = json.loads((run / name / "zarr.json").read_bytes())["codecs"]
+            self._array: Any = zarr.open_group(run, mode="r")[name]
+            codecs = self._array.metadata.to_dict()["codecs"]
         except Exception as error:
             raise InputError(f"{run} is damaged: {error}") from error
         self.shape: tuple[int, int] = self._array.shape[1:]

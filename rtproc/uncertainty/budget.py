@@ -11,6 +11,7 @@ from rtproc.analysis.results import Result, described
 from rtproc.analysis.stored import StoredMaps
 from rtproc.analysis.trace import Trace, bridged
 from rtproc.rig.layers import Layers
+from rtproc.rig.model import KINDS
 from rtproc.rig.uncertainty import READING
 from rtproc.uncertainty.noise import CAMERA, Noise, Shares
 from rtproc.uncertainty.quantities import Quantities, Variant
@@ -155,12 +156,7 @@ class Budget:
                 np.abs((new[row] - old[row]) / outcome.variant.step).reshape(stored.shape)
                 for new, old in ((outcome.temperature, temperature), (outcome.heat_flux, flux))
             )
-            if (
-                outcome.variant.touches(
-                    "calibration", "radiometry", "wall", "losses", "camera", "heater"
-                )
-                or outcome.variant.key == READING
-            ):
+            if not outcome.variant.touches("fluid", *KINDS):
                 shares[_source(outcome.variant)] = a, b
         return shares
 
