@@ -92,7 +92,7 @@ def _of_pixels(analysis: Analysis) -> list[Part]:
     charts.draw_map(
         left,
         values,
-        "Standard uncertainty",
+        "Uncertainty",
         unit,
         stored.pixel_size,
         title=title,

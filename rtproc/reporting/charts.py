@@ -35,9 +35,9 @@ _WIDTH = 7.0
 """Inches: the two columns of a journal's page."""
 _LEFT, _RIGHT, _BOTTOM, _TOP = 0.68, 0.17, 0.45, 0.27
 _BAR = 0.62
-_STRETCHES = 500
+_STRETCHES, _BAND_STRETCHES = 500, 250
 _STRAYS = 8
-_LONGEST_NAME = 48
+_LONGEST_NAME = 45
 
 Quantity = tuple[str, str]
 """A name, and a unit as the store writes it: ("Heat flux", "W m-2")."""
@@ -118,9 +118,7 @@ def label_axis(axis: Axis, name: str, unit: str, scale: tuple[float, str] | None
     size = max(abs(low), abs(high)) if linear else math.sqrt(abs(low * high))
     divisor, written = scale or prefixed(unit, size)
     if linear:
-        axis.set_major_locator(
-            ticker.MaxNLocator(5 if axis is axis.axes.yaxis else 6, steps=[1, 2, 5, 10])
-        )
+        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     else:
         steps = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
         axis.set_major_locator(ticker.LogLocator(subs=tuple(steps), numticks=10))
@@ -177,7 +175,7 @@ def curve(
     if uncertainty is not None and np.any(np.asarray(uncertainty) > 0):
         low, high = y - np.asarray(uncertainty), y + np.asarray(uncertainty)
         if len(kept) < len(y):
-            starts = np.arange(0, len(y), -(-len(y) // _STRETCHES))
+            starts = np.arange(0, len(y), -(-len(y) // _BAND_STRETCHES))
             x = x[np.column_stack([starts, np.append(starts[1:], len(y)) - 1]).ravel()]
             low = np.fmin.reduceat(low, starts).repeat(2)
             high = np.fmax.reduceat(high, starts).repeat(2)
@@ -217,7 +215,7 @@ def legend_below(sheet: Figure) -> None:
     }
     if not entries:
         return
-    columns = max(min(100 // (max(map(len, entries)) + 8), len(entries)), 1)
+    columns = max(min(115 // (max(map(len, entries)) + 8), len(entries)), 1)
     height, added = sheet.get_figheight(), 0.17 * -(-len(entries) // columns) + 0.1
     sheet.set_figheight(total := height + added)
     for axes in sheet.axes:

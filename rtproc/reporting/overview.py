@@ -9,7 +9,7 @@ import pandas as pd
 from rtproc.analysis.core import Analysis
 from rtproc.analysis.results import Findings, Result, keyed
 from rtproc.reporting import charts
-from rtproc.reporting.page import percent, worded
+from rtproc.reporting.page import percent
 from rtproc.reporting.parts import Chart, Heading, Notes, Numbers, Part, Section, Table, Text
 from rtproc.reporting.quantities import quantity
 
@@ -19,7 +19,7 @@ _CURVES = {
     "temperature": "Wall temperature",
     "heat_flux": "Heat flux",
     "energy": "Energy",
-    "h": "Heat transfer coefficient",
+    "h": "h",
 }
 _COMPARED = ("mean_temperature", "mean_heat_flux", "energy", "mean_h")
 
@@ -45,10 +45,13 @@ def every_result(analysis: Analysis) -> Iterator[tuple[dict[str, str], Result]]:
 
 
 def _doubts(analysis: Analysis) -> list[str]:
+    sharing: dict[str, list[str]] = {}
+    for name, found in analysis.regions.items():
+        for note in found.notes:
+            sharing.setdefault(note, []).append(f"“{name}”")
     regions = [
-        f"Region “{name}”: {note}"
-        for name, found in analysis.regions.items()
-        for note in found.notes
+        f"Region{'s' * (len(names) > 1)} {', '.join(names)}: {note}"
+        for note, names in sharing.items()
     ]
     if len(regions) > _MOST_DRAWN:
         more = len(regions) - _MOST_DRAWN
@@ -121,7 +124,10 @@ def maps(analysis: Analysis) -> Section:
             panels.append((spread, "Heat flux", "W m-2", "Standard deviation in time"))
     sheet, axes = charts.figure(-(-len(panels) // 2), 2, height=map_height(analysis))
     names = list(analysis.regions)[:_MOST_DRAWN]
-    outlines = {name: analysis._trace(name).mask for name in names}
+    outlines = {
+        str(number) if len(names) > 1 else name: analysis._trace(name).mask
+        for number, name in enumerate(names, 1)
+    }
     for panel, (values, name, unit, title) in zip(axes, panels, strict=False):
         charts.draw_map(
             panel,
@@ -138,7 +144,8 @@ def maps(analysis: Analysis) -> Section:
     caption = (
         f"Means over the run, and frame {analysis.peak_frame:,}, in which region "
         f"“{main_region(analysis)}” is furthest from its usual level. The first map outlines the "
-        "regions. Grey pixels are not known."
+        f"regions{', numbered as in the next section' * (len(names) > 1)}. Grey pixels are not "
+        "known."
     )
     return Section("Maps", [Chart("maps", sheet, caption)])
 
@@ -152,9 +159,7 @@ def _curves(analysis: Analysis) -> list[Part]:
     ]
     if not keys:
         return []
-    if len(keys) == 3:  # Energy is the least missed, and is in the tables.
-        keys = [key for key in keys if key != "energy"]
-    columns = min(len(keys), 2)
+    columns = 2 if len(keys) == 4 else len(keys)
     sheet, axes = charts.figure(len(keys) // columns, columns, height=2.2)
     for panel, key in zip(axes, keys, strict=True):
         for number, (name, found) in enumerate(drawn.items(), 1):
@@ -189,11 +194,14 @@ def _row(found: Findings) -> dict[str, float]:
 
 
 def _comparison(regions: dict[str, Findings]) -> pd.DataFrame:
-    columns = {"Region": [f"{number}: {name}" for number, name in enumerate(regions, 1)]}
-    for key in _COMPARED:
-        if known(results := [found[key] for found in regions.values()]):
-            columns[results[0].label] = [worded(result) for result in results]
-    columns["Coverage"] = [percent(found["coverage"].value) for found in regions.values()]
+    columns: dict[str, list[str] | list[float]] = {
+        "region": [f"{number}: {name}" for number, name in enumerate(regions, 1)]
+    }
+    for name in _COMPARED:
+        if known(results := [found[name] for found in regions.values()]):
+            columns[results[0].key] = [result.value for result in results]
+            columns[f"{results[0].key}_uncertainty"] = [result.uncertainty for result in results]
+    columns["coverage"] = [percent(found["coverage"].value) for found in regions.values()]
     return pd.DataFrame(columns)
 
 

@@ -21,6 +21,7 @@ material = "aisi304"
 [heater]
 flux = 2000
 """
+LAYERS = '[wall]\nkind = "layers"\nback = "semi_infinite"\nlayers = [{material = "aisi304"}]\n'
 
 
 def region(name, x=2):
@@ -91,6 +92,7 @@ def test_the_command_writes_a_whole_report(tmp_path, capsys):
     ("rig", "maps", "words"),
     [
         ("", {"flux": None}, "temperatures only"),
+        (LAYERS + '[fluid]\ntemperature = "20 degC"', {}, "need camera.pixel_size"),
         (FOIL, {"count": 1}, "1 frame of 16 × 12"),
         (FOIL, {"count": 2, "flux": np.nan, "temperature": np.nan}, "No pixel of the region"),
         (
@@ -99,7 +101,7 @@ def test_the_command_writes_a_whole_report(tmp_path, capsys):
             "The first 8 of 9 regions",
         ),
     ],
-    ids=["temperatures", "one frame", "all NaN", "many regions"],
+    ids=["temperatures", "no pixel size", "one frame", "all NaN", "many regions"],
 )
 def test_odd_runs_have_reports(tmp_path, undrawn, rig, maps, words):
     page = Page(rtproc.report(run_of(tmp_path, rig, **maps), tmp_path / "out"))
