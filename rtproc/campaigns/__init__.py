@@ -1,0 +1,1 @@
+"""Many runs and their conditions in one table."""

@@ -1,0 +1,64 @@
+"""The conditions that tell runs apart."""
+
+from collections.abc import Iterable, Sequence
+
+from rtproc.analysis.results import keyed
+from rtproc.campaigns.listing import Conditions
+from rtproc.campaigns.members import HEATER, Member
+from rtproc.errors import InputError
+from rtproc.reporting.quantities import quantity, unkeyed
+
+_TAKEN = {
+    *("run", "kind", "group", "n", "notes", "error", "time_s", "baseline_group", "quantity"),
+    *("unit", "value", "baseline_value", "difference", "ratio", "series", "event"),
+    *(keyed("heat_flux", "W m-2"), keyed("temperature", "degC"), keyed("power", "W")),
+    keyed("superheat", "K"),
+}
+"""By the columns that stand beside the conditions."""
+
+
+def harmonise(members: Sequence[Member]) -> list[str]:
+    """Spells each name and word as it first appears, whatever its case. Returns the names."""
+    names: dict[str, str] = {}
+    words: dict[tuple[str, str], str] = {}
+    for member in members:
+        given, member.conditions = member.conditions, {}
+        for name, value in given.items():
+            name = names.setdefault(name.casefold(), "condition_" * (name in _TAKEN) + name)
+            if isinstance(value, str):
+                member.conditions[name] = words.setdefault((name, value.casefold()), value)
+            else:  # 1.1 kW/m² and 1100 W/m² differ in their last bit.
+                member.conditions[name] = float(f"{value:.12g}")
+    return list(names.values())
+
+
+def find(option: str, name: str, names: Sequence[str]) -> str:
+    for known in names:
+        if known.casefold() in (name.casefold(), f"condition_{name.casefold()}"):
+            return known
+    there = f"the conditions are {', '.join(names)}" if names else "the runs have none"
+    raise InputError(f"{option}: there is no condition {name!r}; {there}")
+
+
+def varying(sets: Iterable[Conditions]) -> list[str]:
+    sets = list(sets)
+    names = dict.fromkeys(name for conditions in sets for name in conditions)
+    return [name for name in names if len({conditions.get(name) for conditions in sets}) > 1]
+
+
+def written(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.12g}"
+
+
+def describe(conditions: Conditions, names: Iterable[str]) -> str:
+    """For a legend, as in "water, polished, 100 kW/m²"."""
+
+    def one(name: str) -> str:
+        value = conditions[name]
+        if isinstance(value, str):
+            return value
+        if name in HEATER.values():
+            return quantity(value, "A" if name[-1] == "A" else unkeyed(name)[1] or "V")
+        return f"{name} {written(value)}"
+
+    return ", ".join(one(name) for name in names if name in conditions)
