@@ -10,24 +10,14 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
-from rtproc.errors import InputError, RunError
-from rtproc.sources.camera import CameraBusy
 from rtproc.version import __version__
-from server import live, metrics, page, routes, service
+from server import live, metrics, page, report_routes, routes, service
 from server.access import Access
 from server.dependencies import problems
-from server.errors import Conflict, NotFound
+from server.errors import STATUS_CODES, status_code
 from server.guard import Guard
+from server.reports import Reports
 from server.runs import Runs
-
-_STATUS_CODES = {
-    Conflict: 409,
-    CameraBusy: 409,
-    InputError: 422,
-    RequestValidationError: 422,
-    NotFound: 404,
-    RunError: 500,
-}
 
 
 def create_app(runs: Runs, access: Access | None = None) -> FastAPI:
@@ -35,6 +25,7 @@ def create_app(runs: Runs, access: Access | None = None) -> FastAPI:
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         yield
         await run_in_threadpool(runs.stop_all)
+        await run_in_threadpool(app.state.reports.close)
 
     # FastAPI's own documentation pages load scripts from the internet, so only the schema is
     # served.
@@ -47,12 +38,12 @@ def create_app(runs: Runs, access: Access | None = None) -> FastAPI:
         redirect_slashes=False,
         responses=problems(400, 401, 403, 413, 422),
     )
-    app.state.runs, app.state.viewers = runs, set()
+    app.state.runs, app.state.reports, app.state.viewers = runs, Reports(runs), set()
     app.state.turns = defaultdict(asyncio.Semaphore, frames=asyncio.Semaphore(4))
     app.add_middleware(Guard, access or Access())
-    for module in (routes, live, service, metrics, page):
+    for module in (routes, report_routes, live, service, metrics, page):
         app.include_router(module.router)
-    for kind in _STATUS_CODES:
+    for kind in STATUS_CODES:
         app.add_exception_handler(kind, _answer)
     return app
 
@@ -62,5 +53,4 @@ async def _answer(request: Request, error: Exception) -> JSONResponse:
         detail = "\n".join(f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors())
     else:
         detail = str(error)
-    code = next(code for kind, code in _STATUS_CODES.items() if isinstance(error, kind))
-    return JSONResponse({"detail": request.app.state.runs.data.public(detail)}, code)
+    return JSONResponse({"detail": request.app.state.runs.data.public(detail)}, status_code(error))

@@ -1,4 +1,9 @@
-"""Refusals that are not bad input."""
+"""Refusals that are not bad input, and the status code of every error."""
+
+from fastapi.exceptions import RequestValidationError
+
+from rtproc.errors import InputError, RunError
+from rtproc.sources.camera import CameraBusy
 
 
 class NotFound(LookupError):
@@ -7,3 +12,17 @@ class NotFound(LookupError):
 
 class Conflict(RuntimeError):
     """The request is sound, but cannot be met as things stand."""
+
+
+STATUS_CODES = {
+    Conflict: 409,
+    CameraBusy: 409,
+    InputError: 422,
+    RequestValidationError: 422,
+    NotFound: 404,
+    RunError: 500,
+}
+
+
+def status_code(error: Exception) -> int:
+    return next(code for kind, code in STATUS_CODES.items() if isinstance(error, kind))

@@ -8,15 +8,18 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import zarr
 
-from rtproc.analysis.regions import RegionSeries
+from rtproc.analysis.regions import RegionSeries, Totals
 from rtproc.engine.plan import Statistic
 from rtproc.errors import InputError
+from rtproc.rig.inputs import Inputs
+from rtproc.rig.model import Files, Settings, validate
 from rtproc.rig.regions import Region
 from rtproc.run.ring import Ring
-from rtproc.store.schema import MAPS
+from rtproc.store.schema import MAPS, POSTED
 from server.errors import NotFound
 from server.limits import Limits
-from server.models import FrameStatistics, RegionValues, Series, Span
+from server.models import FrameStatistics, RegionValues, Series, Span, Transfer
+from server.transfer import DryLimit, transfer_of
 
 
 class Frame(NamedTuple):
@@ -24,9 +27,12 @@ class Frame(NamedTuple):
     time: float
     maps: dict[str, np.ndarray]
     statistics: FrameStatistics
+    dry_below: float | None
 
 
-def from_memory(ring: Ring, index: int | None, fields: Sequence[str]) -> Frame | None:
+def from_memory(
+    ring: Ring, index: int | None, fields: Sequence[str], limit: DryLimit | None
+) -> Frame | None:
     """With no index, the newest. None unless all of those maps are in memory."""
     index = ring.processed - 1 if index is None else index
     if not 0 <= index < ring.processed:
@@ -34,12 +40,14 @@ def from_memory(ring: Ring, index: int | None, fields: Sequence[str]) -> Frame |
     # Read before the maps, whose copying finds out if the slot has been taken over meanwhile.
     slot = index % ring.capacity
     time, statistics = float(ring.times[slot]), ring.statistics[slot].tolist()
+    posted = {key: float(values[slot]) for key, values in ring.posted.items()}
+    dry_below = limit and limit.in_frame(time, posted, lambda: ring.copy("temperature", index))
     maps = {}
     for name in fields:
         if (image := ring.copy(name, index)) is None:
             return None
         maps[name] = image
-    return Frame(index, time, maps, _statistics(statistics))
+    return Frame(index, time, maps, _statistics(statistics), dry_below)
 
 
 class Stored:
@@ -69,26 +77,40 @@ class Stored:
                 float(self._group[name][index])
                 for name in ("time", "invalid_pixels", "saturated_pixels")
             )
+            limit = self._dry_limit() if "heat_flux" in fields else None
+            dry_below = limit and limit.in_frame(
+                time,
+                self._posted(index),
+                lambda: self.maps["temperature"][index] if "temperature" in self.maps else None,
+            )
         extremes = [
             float(extreme.reduce(maps.get(name, np.nan), axis=None))
             for name in ("temperature", "heat_flux")
             for extreme in (np.fmin, np.fmax)
         ]
-        return Frame(index, time, maps, _statistics(tallies + extremes))
+        return Frame(index, time, maps, _statistics(tallies + extremes), dry_below)
 
     def series(
         self,
         regions: Sequence[Region],
-        pixel_size: tuple[float, float] | None,
+        settings: Settings,
         span: Span,
         budget: int,
     ) -> Series:
-        series = RegionSeries(self.maps, self._shape, regions, pixel_size)
+        series = RegionSeries(self.maps, self._shape, regions, settings.camera.pixel_size)
         frames = range(self.count)[span.start : span.stop]
         frames = series.sample(frames, span.max_points, budget)
+        transfer, taken = transfer_of(settings), slice(frames.start, frames.stop, frames.step)
         with self._reading():
-            totals = series.totals(frames)
-            times = self._group["time"][frames.start : frames.stop : frames.step]
+            times, dry_below = self._group["time"][taken], None
+            if limit := self._dry_limit():
+                dry_below = limit.at(
+                    times, self._posted(taken), lambda: self._heater_temperature(settings, frames)
+                )
+            totals = series.totals(frames, dry_below, transfer.sign)
+        h, wetted = _coefficient(totals, transfer), totals.wetted_fraction
+        lamp = [region.name == transfer.lamp_patch for region in regions]
+        h[lamp] = wetted[lamp] = np.nan
         values = [
             RegionValues(
                 name=region.name,
@@ -96,10 +118,34 @@ class Stored:
                 heat_flux_mean=_numbers(totals.heat_flux_mean[row]),
                 power_W=_numbers(totals.power[row]),
                 coverage=totals.coverage[row].tolist(),
+                h=_numbers(h[row]),
+                wetted_fraction=_numbers(wetted[row]),
             )
             for row, region in enumerate(regions)
         ]
         return Series(index=list(frames), time=times.tolist(), regions=values)
+
+    def _dry_limit(self) -> DryLimit | None:
+        sections = self._group.attrs["rig"]
+        if "boiling" not in sections:
+            return None
+        arrays = self._group["inputs"].arrays() if "inputs" in self._group else ()
+        logs = {key: array[...] for key, array in arrays if key.startswith("heater.")}
+        return DryLimit(validate(sections), Inputs(Files(self._path, True, logs)))
+
+    def _posted(self, frames: int | slice) -> dict[str, Any]:
+        group = self._group
+        return {key: group[name][frames] for key, name in POSTED.items() if name in group}
+
+    def _heater_temperature(self, settings: Settings, frames: range) -> np.ndarray:
+        height, width = self._shape
+        whole = Region.model_validate(
+            {"name": "frame", "rectangle": {"x": 0, "y": 0, "width": width, "height": height}}
+        )
+        name = settings.heater and settings.heater.region
+        heated = next((region for region in settings.regions if region.name == name), whole)
+        maps = {key: array for key, array in self.maps.items() if key == "temperature"}
+        return RegionSeries(maps, self._shape, [heated], None).totals(frames).temperature_mean[0]
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -107,6 +153,14 @@ class Stored:
             yield
         except Exception as error:  # Zarr and its codecs raise all kinds.
             raise InputError(f"{self._path.name} is damaged: {error}") from error
+
+
+def _coefficient(totals: Totals, transfer: Transfer) -> np.ndarray:
+    reference = transfer.reference_temperature
+    wall = totals.wet_temperature if transfer.boiling else totals.temperature_mean
+    difference = wall - (np.nan if reference is None else reference)
+    clear = (difference if transfer.boiling else np.abs(difference)) > transfer.least_difference
+    return transfer.sign * totals.heat_flux_mean / np.where(clear, difference, np.nan)
 
 
 def _numbers(values: Any) -> list[Any]:

@@ -95,5 +95,6 @@ def _update(runs: Runs, run_id: str, seen: int) -> tuple[Update, bytes]:
         step=step,
         fields=list(frame.maps),
         statistics=frame.statistics,
+        dry_below=frame.dry_below,
     )
     return Update(status=now, frame=described), maps.tobytes()

@@ -126,6 +126,19 @@ class RegionValues(BaseModel):
     heat_flux_mean: _Values = Field(description="In W/m².")
     power_W: _Values
     coverage: list[float] = Field(description="The share of the region's pixels that is known.")
+    h: _Values = Field(description="In W/(m²·K), against the run's reference temperature.")
+    wetted_fraction: _Values = Field(description="Of the pixels whose flux is known.")
+
+
+class Transfer(BaseModel):
+    """What h and the wetted fraction are measured against."""
+
+    sign: float = Field(description="The stored flux times this is the flux into the fluid.")
+    boiling: bool = Field(description="There is a wetted fraction, and h uses the wet pixels.")
+    reference_temperature: float | None = Field(description="In °C; without it there is no h.")
+    least_difference: float = Field(description="In K from it, within which there is no h.")
+    lamp_patch: str | None = Field(description="The region that has neither.")
+    problem: str | None = Field(description="Why the fluid could not be looked up.")
 
 
 class Series(BaseModel):
@@ -153,6 +166,7 @@ class LiveFrame(BaseModel):
     step: int
     fields: list[str]
     statistics: FrameStatistics
+    dry_below: float | None
 
 
 class Update(BaseModel):

@@ -7,7 +7,18 @@ from fastapi import APIRouter, Path, Query, Response
 from rtproc.rig.model import validate
 from server import images, rigs
 from server.dependencies import AllRuns, in_turn, problems
-from server.models import AskSeries, FieldName, HeaterValues, RunRig, Series, Span, StartRun, Status
+from server.models import (
+    AskSeries,
+    FieldName,
+    HeaterValues,
+    RunRig,
+    Series,
+    Span,
+    StartRun,
+    Status,
+    Transfer,
+)
+from server.transfer import transfer_of
 
 router = APIRouter(prefix="/api/runs", responses=problems(404))
 
@@ -50,6 +61,13 @@ def get_rig(id: str, runs: AllRuns) -> RunRig:
     return RunRig(text=rigs.as_toml(sections), settings=sections)
 
 
+@router.get("/{id}/transfer", dependencies=[in_turn("transfer")])
+def get_transfer(id: str, runs: AllRuns) -> Transfer:
+    transfer = transfer_of(runs.settings(id))
+    transfer.problem = transfer.problem and runs.data.public(transfer.problem)
+    return transfer
+
+
 @router.get("/{id}/regions", dependencies=[in_turn("series")])
 def get_regions(id: str, span: Annotated[Span, Query()], runs: AllRuns) -> Series:
     """Time series of the rig's regions, over the frames stored so far."""
@@ -86,6 +104,8 @@ def get_frame(
     frame = runs.frame(id, None if index == "latest" else int(index), [field])
     image = frame.maps[field]
     headers = {"X-Frame-Index": str(frame.number), "X-Frame-Time": repr(frame.time)}
+    if frame.dry_below is not None:
+        headers["X-Dry-Below"] = repr(frame.dry_below)
     if format == "npy":
         return Response(
             images.as_npy(image), headers=headers, media_type="application/octet-stream"

@@ -23,6 +23,7 @@ from server.frames import Frame, Stored, from_memory
 from server.limits import Limits
 from server.models import Series, SourceKind, Span, StartRun, Status
 from server.sources import open_source
+from server.transfer import DryLimit
 
 _FAILURES_KEPT = 100
 
@@ -31,6 +32,7 @@ class _Active(NamedTuple):
     run: Run
     source: SourceKind
     fields: list[str]
+    dry_limit: DryLimit | None
 
 
 class Runs:
@@ -60,8 +62,10 @@ class Runs:
             with noting([]) as notes:
                 source, rig = open_source(request, self.data, self.producers, self.limits, notes)
             run = Run(source, rig, destination, self.backend, notes=notes, watched=True)
+            settings = run.rig._settings
+            limit = DryLimit(settings, run._engine.inputs) if settings.boiling else None
             with self._lock:
-                self._active[run_id] = _Active(run, request.source.kind, list(run.ring.maps))
+                self._active[run_id] = _Active(run, request.source.kind, list(run.ring.maps), limit)
             run.start()
         return self.status(run_id)
 
@@ -131,21 +135,22 @@ class Runs:
 
     def series(self, run_id: str, regions: Sequence[Region], span: Span) -> Series:
         """Coarser while any run is under way, since reading takes the cores that it needs."""
-        limits, pixel_size = self.limits, self.settings(run_id).camera.pixel_size
+        limits, settings = self.limits, self.settings(run_id)
         budget = limits.busy_series_pixels if self._under_way() else limits.series_pixels
-        return self.stored(run_id).series(regions, pixel_size, span, budget)
+        return self.stored(run_id).series(regions, settings, span, budget)
 
     def frame(self, run_id: str, index: int | None, fields: Sequence[str]) -> Frame:
         """With no index, the newest."""
         active = self._under_way().get(run_id)
-        frame = from_memory(active.run.ring, index, fields) if active else None
+        frame = from_memory(active.run.ring, index, fields, active.dry_limit) if active else None
         return frame or self.stored(run_id).frame(index, fields)
 
     def frame_after(self, status: Status, seen: int) -> Frame | None:
         """The newest frame, unless it has been seen. That of an ended run is always given."""
         if active := None if status.ended else self._under_way().get(status.id):
             ring = active.run.ring
-            return from_memory(ring, None, active.fields) if ring.processed - 1 > seen else None
+            unseen = ring.processed - 1 > seen
+            return from_memory(ring, None, active.fields, active.dry_limit) if unseen else None
         if status.frames_stored - 1 > (-1 if status.ended else seen):
             stored = self.stored(status.id)
             return stored.frame(None, list(stored.maps))

@@ -51,6 +51,7 @@ class Server(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         """Runs stop first, so that viewers see how they ended. A stalled client is cut off."""
         await asyncio.to_thread(self._state.runs.stop_all)
+        await asyncio.to_thread(self._state.reports.close)
         deadline = time.monotonic() + _FAREWELL
         while self._state.viewers and time.monotonic() < deadline:
             await asyncio.sleep(0.02)

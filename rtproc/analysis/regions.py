@@ -7,7 +7,10 @@ import numpy as np
 
 from rtproc.rig.regions import Region
 
+LEAST_DIFFERENCE = 0.1
+"""K between wall and fluid, under which h is no more than noise divided by noise."""
 _BLOCK_PIXELS = 1 << 22
+_SUMS = ("temperature", "heat_flux", "wet", "wet_temperature")
 
 
 class Totals(NamedTuple):
@@ -19,6 +22,9 @@ class Totals(NamedTuple):
     """In W. An unknown pixel adds nothing."""
     coverage: np.ndarray
     """The share of the region's pixels that is known, in whichever map has fewer."""
+    wetted_fraction: np.ndarray
+    wet_temperature: np.ndarray
+    """The mean over the wet pixels."""
 
 
 class RegionSeries:
@@ -56,37 +62,52 @@ class RegionSeries:
             step += step // 8 + 1
         return frames[::step]
 
-    def totals(self, frames: range) -> Totals:
-        unknown = np.full((len(self._windows), len(frames)), np.nan)
-        sums = dict.fromkeys(("temperature", "heat_flux"), unknown)
-        means, shares = dict(sums), unknown
-        sizes = np.array([mask.sum() for _, _, mask in self._windows])[:, None]
-        for name, array in self._maps.items() if self._windows else ():
-            total, known = self._add_up(array, frames)
-            sums[name] = np.where(known > 0, total, np.nan)
-            means[name] = sums[name] / np.maximum(known, 1)
-            shares = np.fmin(shares, known / sizes)
-        power = sums["heat_flux"] * self._pixel_area
-        return Totals(means["temperature"], means["heat_flux"], power, np.nan_to_num(shares))
-
-    def _add_up(self, array: Any, frames: range) -> tuple[np.ndarray, np.ndarray]:
-        total, known = np.zeros((2, len(self._windows), len(frames)))
-        for place, block in self._blocks(array, frames):
+    def totals(self, frames: range, dry_below: np.ndarray | None = None, sign: float = 1) -> Totals:
+        """In each frame, a pixel is dry where its flux times `sign` is under `dry_below`."""
+        sums, counts = np.zeros((2, len(_SUMS), len(self._windows), len(frames)))
+        for place, blocks in self._blocks(frames):
+            limits = None if dry_below is None else dry_below[place, None, None].astype(np.float32)
             for number, (rows, columns, mask) in enumerate(self._windows):
-                values = block[:, rows.start - self._top : rows.stop - self._top, columns]
-                valid = np.isfinite(values) & mask
-                total[number, place] = values.sum((1, 2), np.float64, where=valid)
-                known[number, place] = [np.count_nonzero(frame) for frame in valid]
-        return total, known
+                box = np.s_[:, rows.start - self._top : rows.stop - self._top, columns]
+                maps = {name: block[box] for name, block in blocks.items()}
+                for name, values, chosen in _terms(maps, mask, limits, sign):
+                    at = _SUMS.index(name), number, place
+                    counts[at] = [np.count_nonzero(frame) for frame in chosen]
+                    if values is not None:
+                        sums[at] = values.sum((1, 2), np.float64, where=chosen)
+        temperature, flux, _, wet_temperature = sums / np.where(counts, counts, np.nan)
+        known = dict(zip(_SUMS, counts, strict=True))
+        sizes = np.array([mask.sum() for _, _, mask in self._windows])[:, None]
+        coverage = np.min([known[name] for name in self._maps or _SUMS], axis=0) / sizes
+        judged = (known["heat_flux"] > 0) & (dry_below is not None and np.isfinite(dry_below))
+        wetted = known["wet"] / np.where(judged, known["heat_flux"], np.nan)
+        power = flux * known["heat_flux"] * self._pixel_area
+        return Totals(temperature, flux, power, coverage, wetted, wet_temperature)
 
-    def _blocks(self, array: Any, frames: range) -> Iterator[tuple[slice, np.ndarray]]:
-        slab, _, width = array.chunks
+    def _blocks(self, frames: range) -> Iterator[tuple[slice, dict[str, np.ndarray]]]:
+        if not self._maps or not self._windows:
+            return
+        slab, _, width = next(iter(self._maps.values())).chunks
         slabs = max(_BLOCK_PIXELS // (slab * (self._bottom - self._top) * width), 1)
         length = max(slabs * slab // frames.step, slabs)
         for first in range(0, len(frames), length):
             part = frames[first : first + length]
-            block = array[part.start : part[-1] + 1 : part.step, self._top : self._bottom]
-            yield slice(first, first + length), block
+            where = np.s_[part.start : part[-1] + 1 : part.step, self._top : self._bottom]
+            yield slice(first, first + length), {k: maps[where] for k, maps in self._maps.items()}
+
+
+def _terms(
+    maps: Mapping[str, np.ndarray], mask: np.ndarray, limits: np.ndarray | None, sign: float
+) -> Iterator[tuple[str, np.ndarray | None, np.ndarray]]:
+    """Each of `_SUMS` that can be had: the values to add up, if any, and at which pixels."""
+    known = {name: np.isfinite(values) & mask for name, values in maps.items()}
+    for name, values in maps.items():
+        yield name, values, known[name]
+    if limits is not None and "heat_flux" in maps:
+        wet = known["heat_flux"] & (sign * maps["heat_flux"] >= limits)
+        yield "wet", None, wet
+        if "temperature" in maps:
+            yield "wet_temperature", maps["temperature"], wet & known["temperature"]
 
 
 def _window(mask: np.ndarray) -> tuple[slice, slice, np.ndarray]:

@@ -3,7 +3,7 @@
 import { $, element } from "./dom.js";
 import { unitOf } from "./units.js";
 
-const MARGIN = { l: 62, r: 10, t: 8, b: 36 };
+const MARGIN = { l: 72, r: 10, t: 8, b: 36 };
 const AXIS = { gridcolor: "#2b313b", zerolinecolor: "#4a5362", exponentformat: "none" };
 
 /** Plotly reads tags and entities in any text. */
@@ -23,14 +23,32 @@ function loadPlotly() {
   }));
 }
 
-function panels(lines) {
-  const peak = Math.max(0, ...lines.map((line) => Math.max(0, ...line.heat_flux.filter(Number.isFinite).map(Math.abs))));
-  const flux = unitOf("heat_flux", peak);
-  return [
-    { key: "heat_flux", title: `Heat flux, ${flux.name}`, factor: flux.factor, domain: [0.6, 1] },
-    { key: "temperature", title: "Temp., °C", factor: 1, domain: [0.22, 0.56] },
-    { key: "coverage", title: "Valid, %", factor: 0.01, domain: [0, 0.17], range: [-8, 108], tickvals: [0, 100] },
-  ];
+const GAP = 0.035;
+
+function scaled(key, label, lines) {
+  const peak = Math.max(0, ...lines.map((line) => Math.max(0, ...line[key].filter(Number.isFinite).map(Math.abs))));
+  const { name, factor } = unitOf(key, peak);
+  return { title: `${label}<br>${name}`, factor };
+}
+
+const PANELS = {
+  heat_flux: (lines) => ({ ...scaled("heat_flux", "Heat flux", lines), height: 5 }),
+  temperature: () => ({ title: "Temp.<br>°C", factor: 1, height: 4 }),
+  h: (lines) => ({ ...scaled("h", "h", lines), height: 4 }),
+  wetted_fraction: () => ({ title: "Wetted<br>%", factor: 0.01, height: 4 }),
+  coverage: () => ({ title: "Valid<br>%", factor: 0.01, range: [-8, 108], tickvals: [0, 100], height: 2 }),
+};
+
+/** From the top down. */
+function panels(lines, keys) {
+  const made = keys.map((key) => ({ key, ...PANELS[key](lines) }));
+  const unit = (1 - GAP * (made.length - 1)) / made.reduce((sum, { height }) => sum + height, 0);
+  let top = 1;
+  return made.map(({ height, ...panel }) => {
+    const domain = [Math.max(0, top - height * unit), top];
+    top = domain[0] - GAP;
+    return { ...panel, domain };
+  });
 }
 
 export class Chart {
@@ -45,9 +63,10 @@ export class Chart {
     this.#onPick = onPick;
   }
 
-  /** A line is {name, colour, time, heat_flux, temperature, coverage}. Unknown values leave gaps. */
-  async draw(lines, { live, zoom = null }) {
+  /** A line is {name, colour, time} and an array for each of `keys`. Unknown values leave gaps. */
+  async draw(lines, { live, zoom = null, keys = ["heat_flux", "temperature", "coverage"] }) {
     const Plotly = await loadPlotly();
+    $("chart-box").style.setProperty("--panels", keys.length);
     const layout = {
       margin: MARGIN,
       showlegend: false,
@@ -56,10 +75,10 @@ export class Chart {
       paper_bgcolor: "rgba(0,0,0,0)",
       plot_bgcolor: "#101216",
       font: { color: "#a0a9b7", size: 11, family: "system-ui, sans-serif" },
-      xaxis: { ...AXIS, anchor: "y3", title: { text: "Time, s", standoff: 4 }, fixedrange: live },
+      xaxis: { ...AXIS, anchor: `y${keys.length}`, title: { text: "Time, s", standoff: 4 }, fixedrange: live },
     };
     if (zoom) layout.xaxis.range = [...zoom];
-    const traces = panels(lines).flatMap(({ key, title, factor, ...axis }, panel) => {
+    const traces = panels(lines, keys).flatMap(({ key, title, factor, ...axis }, panel) => {
       const suffix = panel ? panel + 1 : "";
       layout[`yaxis${suffix}`] = { ...AXIS, ...axis, title: { text: title }, fixedrange: true };
       return (lines.length ? lines : [{ name: "", time: [], [key]: [] }]).map((line) => ({

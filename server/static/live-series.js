@@ -5,7 +5,7 @@ import { $, setText } from "./dom.js";
 
 const KEPT = 450;
 const REDRAW_MS = 1000;
-const KEYS = ["time", "heat_flux", "temperature", "coverage"];
+const KEYS = ["time", "heat_flux", "temperature", "h", "wetted_fraction", "coverage"];
 
 export class LiveSeries {
   #regions;
@@ -38,7 +38,11 @@ export class LiveSeries {
   refresh() {
     this.#drawnAt = performance.now();
     const lines = this.#regions.entries.map((entry) => this.#line(entry));
-    this.#chart.draw(lines, { live: true }).catch(this.#onError);
+    this.#chart.draw(this.#regions.charted(lines), { live: true, keys: this.#regions.keys }).catch(this.#onError);
+  }
+
+  redraw() {
+    this.refresh();
   }
 
   #line(entry) {

@@ -87,6 +87,7 @@ export class Player {
       const path = `${runPath(id)}/frames/${index}?field=${field}&format=npy`;
       const response = await request(path, { signal: this.#signal });
       frame.time = Number(response.headers.get("X-Frame-Time") ?? NaN);
+      if (field === "heat_flux") frame.dry_below = Number(response.headers.get("X-Dry-Below") ?? NaN);
       frame.maps[field] = parseNpy(await response.arrayBuffer());
     };
     await Promise.all(fields.map(fetchMap));

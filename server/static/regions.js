@@ -3,10 +3,19 @@
 import { $, element, setText } from "./dom.js";
 import { enableDrawing } from "./drawing.js";
 import { asToml, outline, pixelsOf } from "./shapes.js";
+import { explained, NO_TRANSFER, transferKeys, transferOf } from "./transfer.js";
 import { percent, quantity } from "./units.js";
 import { FIELDS } from "./view.js";
 
 const COLOURS = ["#8ab8ff", "#7ee787", "#ffffff", "#ff9bce", "#ffd866", "#c9a7ff", "#ff9d5c", "#b5c98a"];
+
+const HEADINGS = { heat_flux: "Heat flux", temperature: "Temperature", h: "h", wetted_fraction: "Wetted", coverage: "Valid" };
+
+function cellText(key, value) {
+  if (FIELDS.includes(key)) return quantity(key, value);
+  if (!Number.isFinite(value)) return "–";
+  return key === "h" ? quantity(key, value) : percent(value);
+}
 
 function stroke(path, attributes) {
   const made = document.createElementNS($("shapes").namespaceURI, "path");
@@ -36,6 +45,9 @@ function means(pixels, maps) {
 export class Regions {
   /** Each is {region, colour, drawn}, where `drawn` tells the user's from the rig's. */
   entries = [];
+  /** The quantities that the table and the charts show. */
+  keys = [];
+  #transfer = NO_TRANSFER;
   #size = null;
   #frame = null;
   #onChange;
@@ -56,14 +68,36 @@ export class Regions {
     [this.#size, this.#frame, this.entries] = [{ width, height }, null, []];
     for (const region of ofRig) this.#add(region, false);
     for (const { region } of kept) this.#add(region, true);
+    this.setTransfer(NO_TRANSFER, []);
+  }
+
+  /** What h and the wetted fraction are measured against, in a run with these maps. */
+  setTransfer(transfer, fields) {
+    [this.#transfer, this.keys] = [transfer, [...FIELDS, ...transferKeys(transfer, fields), "coverage"]];
+    for (const entry of this.entries) entry.frame = null;
     this.#render();
+  }
+
+  /** The lamp's patch is not heated, so its flux means nothing. */
+  isLamp(name) {
+    return name === this.#transfer.lamp_patch;
+  }
+
+  /** Lines as they are to be charted. */
+  charted(lines) {
+    return lines.map((line) => (this.isLamp(line.name) ? { ...line, heat_flux: line.time.map(() => null) } : line));
   }
 
   measure(entry, frame) {
     if (entry.step !== frame.step) {
       Object.assign(entry, { step: frame.step, pixels: pixelsOf(entry.region, frame) });
     }
-    if (entry.frame !== frame) Object.assign(entry, { frame, means: means(entry.pixels, frame.maps) });
+    if (entry.frame !== frame) {
+      const found = means(entry.pixels, frame.maps);
+      if (this.isLamp(entry.region.name)) delete found.heat_flux;
+      else Object.assign(found, transferOf(entry.pixels, frame, found, this.#transfer));
+      Object.assign(entry, { frame, means: found });
+    }
     return entry.means;
   }
 
@@ -71,9 +105,9 @@ export class Regions {
     this.#frame = frame;
     for (const entry of this.entries) {
       const found = this.measure(entry, frame);
-      FIELDS.forEach((field, column) => setText(entry.cells[column], quantity(field, found[field])));
-      setText(entry.cells[2], "coverage" in found ? percent(found.coverage) : "–");
+      this.keys.forEach((key, column) => setText(entry.cells[column], cellText(key, found[key])));
     }
+    setText($("transfer-note"), explained(this.#transfer, this.keys, frame));
   }
 
   #add(region, drawn) {
@@ -98,6 +132,9 @@ export class Regions {
   }
 
   #render() {
+    const headings = ["Mean of", ...this.keys.map((key) => HEADINGS[key]), ""];
+    $("region-columns").replaceChildren(...headings.map((text) => element("th", {}, text)));
+    setText($("transfer-note"), "");
     $("regions").replaceChildren(...this.entries.map((entry) => this.#row(entry)));
     this.#drawOutlines(null);
     if (this.#frame) this.showMeans(this.#frame);
@@ -107,7 +144,7 @@ export class Regions {
     const { region, colour, drawn } = entry;
     const swatch = element("i", { className: "swatch" });
     swatch.style.background = colour;
-    entry.cells = [0, 1, 2].map(() => element("td"));
+    entry.cells = this.keys.map(() => element("td"));
     const buttons = element("td");
     if (drawn) buttons.append(element("button", { onclick: () => this.#onAddToRig(asToml(region)) }, "To rig"));
     buttons.append(element("button", { ariaLabel: `Remove ${region.name}`, onclick: () => this.#remove(entry) }, "×"));
@@ -117,7 +154,7 @@ export class Regions {
   #drawOutlines(draft) {
     if (!this.#size) return;
     const { width, height } = this.#size;
-    const [strokes, labels] = [[], []];
+    const [strokes, labels, places] = [[], [], []];
     for (const { region, colour } of [...this.entries, ...(draft ? [{ region: draft, colour: "#fff" }] : [])]) {
       const { path, x, y } = outline(region, Math.max(width, height) / 80);
       strokes.push(stroke(path, { class: "halo" }), stroke(path, { stroke: colour }));
@@ -126,6 +163,9 @@ export class Regions {
       label.style.color = colour;
       label.style.left = `clamp(0px, ${(100 * (x + 0.5)) / width}% + 3px, 100% - 70px)`;
       label.style.top = `clamp(0px, ${(100 * (y + 0.5)) / height}% + 3px, 100% - 18px)`;
+      const crowd = places.filter(([a, b]) => Math.abs(a - x) < width / 12 && Math.abs(b - y) < height / 32).length;
+      label.style.marginTop = `${crowd * (y > height / 2 ? -19 : 19)}px`;
+      places.push([x, y]);
       labels.push(label);
     }
     $("shapes").replaceChildren(...strokes);

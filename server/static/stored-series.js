@@ -15,6 +15,7 @@ export class StoredSeries {
   #wanted;
   #shown = { index: [0], time: [0] };
   #loading = false;
+  #drawn = null;
 
   constructor(status, signal, regions, chart) {
     [this.#status, this.#signal, this.#regions, this.#chart] = [status, signal, regions, chart];
@@ -38,6 +39,13 @@ export class StoredSeries {
     this.refresh();
   }
 
+  /** With the quantities that the regions now show, and without reading the run again. */
+  redraw() {
+    if (!this.#drawn) return;
+    const { lines, zoom } = this.#drawn;
+    return this.#chart.draw(this.#regions.charted(lines), { live: false, zoom, keys: this.#regions.keys });
+  }
+
   /** One request at a time, as each reads the store. */
   async refresh() {
     this.#wanted = { ...this.#wanted };
@@ -56,6 +64,7 @@ export class StoredSeries {
   async #draw({ start, stop, zoom }) {
     const entries = [...this.#regions.entries];
     if (!entries.length) {
+      this.#drawn = null;
       await this.#chart.draw([], { live: false });
       return "Draw on the map to chart a point or a region.";
     }
@@ -68,10 +77,13 @@ export class StoredSeries {
       time,
       heat_flux: found.heat_flux_mean,
       temperature: found.temperature_mean,
+      h: found.h,
+      wetted_fraction: found.wetted_fraction,
       coverage: found.coverage,
     }));
     this.#shown = { index, time };
-    await this.#chart.draw(lines, { live: false, zoom });
+    this.#drawn = { lines, zoom };
+    await this.redraw();
     const some = `${count(time.length)} of ${count(stop - start)} frames, so brief peaks can be missed`;
     return `${time.length < stop - start ? some : "Every frame"}. Click to seek, drag to zoom, double-click to reset.`;
   }

@@ -11,8 +11,9 @@ export function bytes(value) {
 /** The unit for values of about this size, and how many stored units make one of it. */
 export function unitOf(field, size) {
   if (field === "temperature") return { name: "°C", factor: 1 };
-  if (size >= 1e7) return { name: "MW/m²", factor: 1e6 };
-  return size >= 1e3 ? { name: "kW/m²", factor: 1e3 } : { name: "W/m²", factor: 1 };
+  const per = field === "h" ? "m²K" : "m²";
+  if (size >= 1e7) return { name: `MW/${per}`, factor: 1e6 };
+  return size >= 1e3 ? { name: `kW/${per}`, factor: 1e3 } : { name: `W/${per}`, factor: 1 };
 }
 
 export function quantity(field, value) {

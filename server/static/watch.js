@@ -6,6 +6,7 @@ import { offerHeater } from "./heater.js";
 import { stream } from "./live.js";
 import { LiveSeries } from "./live-series.js";
 import { Player } from "./player.js";
+import { offerReport } from "./report.js";
 import { StoredSeries } from "./stored-series.js";
 
 const STALE_MS = 2000;
@@ -40,7 +41,7 @@ export class Watch {
 
   close() {
     this.#closing.abort();
-    $("player").hidden = $("heater").hidden = true;
+    $("player").hidden = $("report").hidden = $("heater").hidden = true;
   }
 
   report(error) {
@@ -104,6 +105,7 @@ export class Watch {
     const { regions, chart } = this.#parts;
     $("heater").hidden = true;
     if (!this.#browsable) return;
+    offerReport(this.status.id, signal, (error) => this.report(error));
     await this.#loadRig();
     if (signal.aborted) return;
     this.player = new Player(this.status, signal, {
@@ -130,6 +132,19 @@ export class Watch {
       this.#parts.editor.setRun(text);
       if (isActive(this.status)) offerHeater(this.status.id, settings.heater);
       else if (this.player) this.series.refresh();
+      this.#loadTransfer();
+    } catch (error) {
+      if (!signal.aborted) this.report(error);
+    }
+  }
+
+  /** Nothing waits for this, since looking a fluid up can take seconds. */
+  async #loadTransfer() {
+    const { signal } = this.#closing;
+    try {
+      const transfer = await get(`${runPath(this.status.id)}/transfer`, { signal });
+      this.#parts.regions.setTransfer(transfer, this.status.fields);
+      await this.series.redraw();
     } catch (error) {
       if (!signal.aborted) this.report(error);
     }

@@ -19,6 +19,7 @@ from playwright.sync_api import Error, expect, sync_playwright
 from rtproc import Rig, open_run, replay
 from rtproc.rig.model import validate
 from tests.run.builders import RIG, counts, rig_text, save, until
+from tests.server.test_results import BOILING, drying
 
 pytestmark = pytest.mark.filterwarnings("ignore::rtproc.RtprocWarning")
 expect.set_options(timeout=60_000)
@@ -331,3 +332,17 @@ def test_the_automatic_range_holds_still_and_ignores_a_hot_pixel(tab, service):
     later = [[2, 95], [20, 95], [21, 950, True], [21, 95, True]]
     tops = [100] * 12 + [100, 100, 1000] + [1000, 100, 1000, 100]
     assert page.evaluate(script, jitter + lasting + later) == [[0, top] for top in tops]
+
+
+def test_h_and_wetting_show_in_the_table_and_the_charts(page, service):
+    drying(service.data / "pool.zarr", BOILING, sign=-1)
+    page.goto(f"{service.address}#run=pool")
+    expect(page.locator("#transfer-note")).to_contain_text("superheat above 100.00 °C")
+    page.locator("#scrub").fill("2")
+    cells = ["all", "−60.40 kW/m²", "118.00 °C", "6.04 kW/m²K", "60.0 %", "75.0 %", "×"]
+    expect(page.locator("#regions td")).to_have_text(cells)
+    *_, h, wetted, _ = until(lambda: len(found := traces(page)) == 5 and found[0]["x"] and found)
+    assert (h["y"][2], wetted["y"][2]) == (pytest.approx(6.04), pytest.approx(60))
+    expect(page.get_by_role("link", name="Report")).to_have_attribute(
+        "href", "/api/runs/pool/report"
+    )
