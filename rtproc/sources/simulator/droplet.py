@@ -6,7 +6,8 @@ import numpy as np
 
 from rtproc.sources.simulator import camera
 from rtproc.sources.simulator.experiment import Experiment
-from rtproc.sources.simulator.impact import FOIL, HEATER_FLUX, PERIOD, Impact
+from rtproc.sources.simulator.foil_rig import foil_rig
+from rtproc.sources.simulator.impact import AIR_TEMPERATURE, HEATER_FLUX, PERIOD, Impact
 from rtproc.sources.simulator.radial_map import RadialMap
 
 FIELD_OF_VIEW = 20e-3  # m, across the frame's shorter side
@@ -14,29 +15,14 @@ REGION_RADIUS = 8e-3  # m
 MAX_RING_WIDTH = 20e-6  # m
 QUIET_TIME, EVENT_TIME = 0.05, 0.45  # s before and after the first impact, in a default run
 
-RIG = """\
-# A simulated water droplet on a heated stainless-steel foil.
-
-[camera]
-pixel_size = "{pixel_mm} mm"
-saturation = {saturation}
-
-{camera_sections}
-[filters]
-median = 3
-gaussian_sigma = 1.0
-
-[wall]
-kind = "foil"
-thickness = "{thickness_um:g} um"
-material = "aisi304"
-
-[heater]
-flux = "{heater_flux} W/m^2"
-
-[[regions]]
-name = "{region}"
-circle = {{ x = {x}, y = {y}, radius = {radius} }}
+DROPLET_KEYS = f"""\
+diameter = "2.6 mm"
+velocity = "2 m/s"
+air_temperature = "{AIR_TEMPERATURE:g} degC"
+"""
+DROPLET_UNCERTAINTIES = """\
+"droplet.diameter" = "0.05 mm"
+"droplet.velocity" = "3 %"
 """
 
 
@@ -70,16 +56,14 @@ class Droplet(Experiment):
         squares = (np.arange(height)[:, None] - y) ** 2 + (np.arange(width) - x) ** 2
         self.region_mask = squares < radius**2
         """The pixels whose centres lie in the region."""
-        self.rig = RIG.format(
-            pixel_mm=self.pixel_size * 1e3,
-            saturation=camera.FULL_SCALE,
-            camera_sections=camera.RIG_SECTIONS,
-            thickness_um=FOIL.thickness * 1e6,
-            heater_flux=HEATER_FLUX,
-            region=self.region,
-            x=x,
-            y=y,
-            radius=radius,
+        self.rig = foil_rig(
+            self.name,
+            self.pixel_size,
+            (x, y, radius),
+            1.0,
+            '"aisi304"',
+            DROPLET_KEYS,
+            DROPLET_UNCERTAINTIES,
         )
 
     def render(self, frame: int, out: np.ndarray) -> None:

@@ -8,6 +8,7 @@ from numba import njit
 
 from rtproc.sources.simulator import camera
 from rtproc.sources.simulator.experiment import Experiment
+from rtproc.sources.simulator.foil_rig import foil_rig
 from rtproc.sources.simulator.impact import (
     AIR_H,
     AIR_TEMPERATURE,
@@ -26,31 +27,6 @@ ONSET, RAMP, SHUT_OFF, PERIOD = 0.5, 0.15, 3.0, 6.0  # s
 PEAK_H = 2000.0  # W/(m²·K)
 SPOTS, SPOT_WIDTH, SPOT_DEPTH = 80, 0.7e-3, 2.5  # -, m, K
 SPOT_CYCLES = (9, 30)  # in a period
-
-RIG = """\
-# A simulated water spray on a heated stainless-steel foil.
-
-[camera]
-pixel_size = "{pixel_mm} mm"
-saturation = {saturation}
-
-{camera_sections}
-[filters]
-median = 3
-gaussian_sigma = 2.0
-
-[wall]
-kind = "foil"
-thickness = "{thickness_um:g} um"
-material = {{ name = "aisi304", conductivity = "{conductivity:g} W/m/K" }}
-
-[heater]
-flux = "{heater_flux} W/m^2"
-
-[[regions]]
-name = "{region}"
-circle = {{ x = {x}, y = {y}, radius = {radius} }}
-"""
 
 
 class Spray(Experiment):
@@ -80,18 +56,8 @@ class Spray(Experiment):
         self._speeds = 2 * np.pi / PERIOD * random.integers(*SPOT_CYCLES, SPOTS)
         self._phases = 2 * np.pi * random.random(SPOTS)
 
-        self.rig = RIG.format(
-            pixel_mm=pixel_size * 1e3,
-            saturation=camera.FULL_SCALE,
-            camera_sections=camera.RIG_SECTIONS,
-            thickness_um=FOIL.thickness * 1e6,
-            conductivity=FOIL.conductivity,
-            heater_flux=HEATER_FLUX,
-            region=self.region,
-            x=x,
-            y=y,
-            radius=radius,
-        )
+        material = f'{{ name = "aisi304", conductivity = "{FOIL.conductivity:g} W/m/K" }}'
+        self.rig = foil_rig(self.name, pixel_size, (x, y, radius), 2.0, material)
 
     def render(self, frame: int, out: np.ndarray) -> None:
         signal = camera.wall_signal(self.temperature(frame)).astype(np.uint16)
