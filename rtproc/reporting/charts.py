@@ -233,6 +233,7 @@ def legend_below(sheet: Figure) -> None:
 
 def say(axes: Axes, text: str) -> None:
     """Words in the middle of a panel that has nothing else to show."""
+    axes.tick_params(bottom=False, left=False, labelbottom=False, labelleft=False)
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", size=FONT_SIZE)
 
 

@@ -8,7 +8,7 @@ from rtproc.analysis.core import Analysis, analyse
 from rtproc.errors import InputError
 from rtproc.reporting import budget, overview, provenance, tradeoff
 from rtproc.reporting.folder import Watch, check_folder, write_folder
-from rtproc.reporting.parts import Section
+from rtproc.reporting.parts import Notes, Part, Section
 from rtproc.rig import Rig
 
 
@@ -64,6 +64,13 @@ def write_report(
 
 
 def _of_kind(analysis: Analysis) -> list[Section]:
+    """Without the notes, which are already at the top of the page."""
     if analysis.experiment is None:
         return []
-    return importlib.import_module(f"rtproc.reporting.{analysis.kind}").sections(analysis)
+    said = analysis.experiment.notes
+
+    def unsaid(part: Part) -> Part:
+        return Notes([n for n in part.notes if n not in said]) if isinstance(part, Notes) else part
+
+    sections = importlib.import_module(f"rtproc.reporting.{analysis.kind}").sections(analysis)
+    return [Section(section.title, list(map(unsaid, section.parts))) for section in sections]

@@ -69,11 +69,16 @@ def _doubts(analysis: Analysis) -> list[str]:
 
 def headline(analysis: Analysis) -> Section:
     parts: list[Part] = [Notes(_doubts(analysis))]
-    if analysis.experiment and (found := known(analysis.experiment.results)):
-        parts += [Heading(analysis.kind.capitalize()), Numbers(found[:_HEADLINES])]
+    first = known(analysis.experiment.results)[:_HEADLINES] if analysis.experiment else []
+    if first:
+        parts += [Heading(analysis.kind.capitalize()), Numbers(first)]
     name = main_region(analysis)
     region = analysis.regions[name]
-    results = known(region.results)
+    results = [
+        result
+        for result in known(region.results)
+        if not any(r.unit == result.unit and math.isclose(r.value, result.value) for r in first)
+    ]
     if region["coverage"].value >= 1:
         results = [result for result in results if result.name != "whole_area_energy"]
     parts += [Heading(f"Region “{name}”, over the whole run"), Numbers(results)]

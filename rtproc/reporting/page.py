@@ -42,6 +42,8 @@ def facts(pairs: Iterable[tuple[str, str]], style: str = "facts") -> str:
 
 def worded(result: Result) -> str:
     if result.name.endswith(("coverage", "_share", "_scatter")) and math.isfinite(result.value):
+        if result.uncertainty > 0:
+            return quantity(100 * result.value, "%", 100 * result.uncertainty)
         return percent(result.value)
     lost = result.budget and math.isfinite(result.value) and math.isnan(result.uncertainty)
     return quantity(result.value, result.unit, result.uncertainty) + " (± unknown)" * bool(lost)

@@ -5,7 +5,16 @@ import re
 
 from rtproc.analysis.results import keyed
 
-_SPELLED = {"degC": "°C", "m2 K W-1": "m²·K/W", "deg": "°", "1": ""}
+_MOST_FIGURES = 5
+_SPELLED = {
+    "m-1": "m⁻¹",
+    "m-2": "m⁻²",
+    "s-1": "s⁻¹",
+    "degC": "°C",
+    "m2 K W-1": "m²·K/W",
+    "deg": "°",
+    "1": "",
+}
 _PREFIXES = {-9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 _POWERS = {"1": "", "2": "²", "3": "³", "4": "⁴"}
 _PREFIXED = {"W": (-6, 9), "J": (-9, 9), "Hz": (0, 6), "s": (-6, 0), "m": (-6, 0), "K": (-3, 0)}
@@ -76,6 +85,9 @@ def figures(value: float, uncertainty: float = math.nan) -> str:
     if not -4 <= power < 9:
         scale = 10.0**power
         return _minus(f"({figures(value / scale, uncertainty / scale)})e{power}")
+    if places > _MOST_FIGURES - 1 - power:  # Rounded up, it still covers the value's rounding.
+        places = _MOST_FIGURES - 1 - power
+        uncertainty = math.ceil(uncertainty * 10.0**places) / 10.0**places
     return f"{_fixed(value, places)} ± {_fixed(uncertainty, places)}"
 
 
