@@ -77,7 +77,9 @@ def headline(analysis: Analysis) -> Section:
     results = [
         result
         for result in known(region.results)
-        if not any(r.unit == result.unit and math.isclose(r.value, result.value) for r in first)
+        if not any(
+            r.unit == result.unit and np.isclose(r.value, result.value, atol=0) for r in first
+        )
     ]
     if region["coverage"].value >= 1:
         results = [result for result in results if result.name != "whole_area_energy"]

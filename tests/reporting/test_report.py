@@ -91,7 +91,6 @@ def test_the_command_writes_a_whole_report(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("rig", "maps", "words"),
     [
-        ("", {"flux": None}, "temperatures only"),
         (LAYERS + '[fluid]\ntemperature = "20 degC"', {}, "need camera.pixel_size"),
         (FOIL, {"count": 1}, "1 frame of 16 × 12"),
         (FOIL, {"count": 2, "flux": np.nan, "temperature": np.nan}, "No pixel of the region"),
@@ -101,7 +100,7 @@ def test_the_command_writes_a_whole_report(tmp_path, capsys):
             "The first 8 of 9 regions",
         ),
     ],
-    ids=["temperatures", "no pixel size", "one frame", "all NaN", "many regions"],
+    ids=["no pixel size", "one frame", "all NaN", "many regions"],
 )
 def test_odd_runs_have_reports(tmp_path, undrawn, rig, maps, words):
     page = Page(rtproc.report(run_of(tmp_path, rig, **maps), tmp_path / "out"))
@@ -122,3 +121,4 @@ def test_an_analysis_of_an_interrupted_run_leads_with_the_doubt(tmp_path, undraw
         rtproc.report(analysis, run / "out")
     text = Page(rtproc.report(analysis, tmp_path / "out")).text
     assert text.index("interrupted") < text.index("Mean wall temperature")
+    assert "temperatures only" in text
