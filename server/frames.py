@@ -41,7 +41,9 @@ def from_memory(
     slot = index % ring.capacity
     time, statistics = float(ring.times[slot]), ring.statistics[slot].tolist()
     posted = {key: float(values[slot]) for key, values in ring.posted.items()}
-    dry_below = limit and limit.in_frame(time, posted, lambda: ring.copy("temperature", index))
+    dry_below = None
+    if limit:
+        dry_below = limit.in_frame(time, posted, lambda: ring.copy("temperature", index))
     maps = {}
     for name in fields:
         if (image := ring.copy(name, index)) is None:
@@ -77,12 +79,11 @@ class Stored:
                 float(self._group[name][index])
                 for name in ("time", "invalid_pixels", "saturated_pixels")
             )
-            limit = self._dry_limit() if "heat_flux" in fields else None
-            dry_below = limit and limit.in_frame(
-                time,
-                self._posted(index),
-                lambda: self.maps["temperature"][index] if "temperature" in self.maps else None,
-            )
+            dry_below, wall = None, self.maps.get("temperature")
+            if "heat_flux" in fields and (limit := self._dry_limit()):
+                dry_below = limit.in_frame(
+                    time, self._posted(index), lambda: None if wall is None else wall[index]
+                )
         extremes = [
             float(extreme.reduce(maps.get(name, np.nan), axis=None))
             for name in ("temperature", "heat_flux")

@@ -47,7 +47,7 @@ def sections(study: Study) -> list[Section]:
 
 def _headlines(groups: Sequence[Group]) -> dict[str, str]:
     """The few results that the page shows, with their headings. The files have them all."""
-    chosen = {}
+    chosen: dict[str, str] = {}
     for group in groups:
         known = {name for name, found in group.averages.items() if found.n}
         names = [f"{group.kind}.{name}" for name in _HEADLINES.get(group.kind or "", ())]

@@ -132,7 +132,7 @@ def _at(times: np.ndarray, curve: pd.Series) -> np.ndarray:
 
 
 def _flat(sections: dict[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, keys in sections.items():
         flat |= (
             {f"{name}.{k}": v for k, v in keys.items()} if isinstance(keys, dict) else {name: keys}

@@ -102,7 +102,7 @@ def drag(page, start, end):
 
 
 def quantities(text):
-    found = re.findall(rf"(−?[\d.]+) ({'|'.join(FACTORS)})", text)
+    found = re.findall(rf"(−?[\d.]+) ({'|'.join(FACTORS)})(?!K)", text)
     return [float(number.replace("−", "-")) * FACTORS[unit] for number, unit in found]
 
 
@@ -204,8 +204,8 @@ def test_drawn_regions_are_charted_and_reach_the_rig(page, service):
         {"name": "polygon 1", "polygon": [[3, 8], [12, 10], [5, 17]]},
     ]
 
-    lines = until(lambda: len(found := traces(page)) == 15 and found)
-    unit = FACTORS[page.locator("#chart .ytitle").text_content().split()[-1]]
+    lines = until(lambda: len(found := traces(page)) == 20 and found)
+    unit = FACTORS[page.locator("#chart .ytitle").text_content().removeprefix("Heat flux")]
     for number, region in enumerate(validate(tomllib.loads(text)).regions):
         mask = region.mask((HEIGHT, WIDTH))
         flux = service.past.heat_flux.values[:, mask]
@@ -216,7 +216,7 @@ def test_drawn_regions_are_charted_and_reach_the_rig(page, service):
         assert lines[number]["y"][0] is None
         assert_allclose(np.multiply(lines[number]["y"][1:], unit), means, rtol=1e-4, atol=0.1)
         assert_allclose(lines[5 + number]["y"], temperatures, rtol=1e-5)
-        assert_allclose(lines[10 + number]["y"], valid, rtol=1e-5)
+        assert_allclose(lines[15 + number]["y"], valid, rtol=1e-5)
         row = rows.nth(number).inner_text()
         assert quantities(row) == [
             pytest.approx(means[-1], abs=5.1),
@@ -228,7 +228,7 @@ def test_drawn_regions_are_charted_and_reach_the_rig(page, service):
     expect(page.locator("#labels span")).to_have_text(
         [MARKUP, "point 1", "rectangle 1", "polygon 1"]
     )
-    until(lambda: len(traces(page)) == 12)
+    until(lambda: len(traces(page)) == 16)
 
 
 def test_the_chart_zooms_finds_a_frame_keeps_names_as_text_and_fits_a_phone(page):
