@@ -47,6 +47,25 @@ layers = [{{ thickness = "{thickness_um:g} um", material = "acrylic_adhesive" }}
 [heater]
 flux = "{heater_flux} W/m^2"
 
+[fluid]  # A fluorocarbon much like FC-72.
+saturation_temperature = "56 degC"
+density = "1600 kg/m^3"
+vapour_density = "13.3 kg/m^3"
+latent_heat = "88 kJ/kg"
+surface_tension = "8.3 mN/m"
+
+[boiling]
+region = "heater"
+contact_angle = "20 deg"
+
+[uncertainty]
+temperature = "0.3 K"
+"calibration.arrhenius.activation" = "2 %"
+"wall.layers[0].thickness" = "3 um"
+"wall.layers[0].material.conductivity" = "5 %"
+"heater.flux" = "1.5 %"
+"fluid.saturation_temperature" = "0.2 K"
+
 [[regions]]
 name = "heater"
 rectangle = {{ x = {strip}, y = 0, width = {width}, height = {height} }}
