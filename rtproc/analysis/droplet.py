@@ -232,6 +232,7 @@ class _Drop:
         if abs(self._energy[self._timing.frames.stop - 1]) < 0.9 * abs(self._energy[self._fullest]):
             notes.append(
                 f"The excess energy is greatest at {trace.times[self._fullest]:.4g} s and then "
-                "falls, as the wall recovers. To leave the recovery out, give droplet.end."
+                "falls, since the flux drops under its level before the impact. To stop earlier, "
+                "give droplet.end."
             )
         return notes

@@ -11,7 +11,7 @@ import xarray as xr
 
 from rtproc.analysis.centre import Patch, find_patch, sampled
 from rtproc.analysis.phases import departure, noise_of
-from rtproc.analysis.radial import Radial, Rings, radial_pass
+from rtproc.analysis.radial import Rings, radial_pass
 from rtproc.analysis.results import Result, described
 from rtproc.analysis.timing import Timing, frame_at, leading
 from rtproc.analysis.trace import Trace, bridged
@@ -93,6 +93,13 @@ def locate(analysis: "Analysis", trace: Trace, timing: Timing) -> Patch | None:
     return None
 
 
+def _cools(trace: Trace, timing: Timing) -> bool:
+    """Whether the event takes heat from the wall."""
+    values = trace.heat_flux if np.isfinite(trace.heat_flux).any() else -trace.temperature
+    change = values - trace.mean(values, timing.before)
+    return not change[furthest(change, timing.frames)] < 0
+
+
 class Event:
     """A droplet or a spray, seen in rings. Its trace has the unknown pixels filled in."""
 
@@ -115,7 +122,8 @@ class Event:
             np.isfinite(analysis.maps[f"mean_{f}"].values) for f in ("temperature", "heat_flux")
         ]
         rings = Rings(mask, middle, stored.pixel_size or (1, 1))
-        self.radial: Radial = radial_pass(stored, rings, usable, timing, steady, analysis.watch)
+        cools = _cools(self._seen, timing)
+        self.radial = radial_pass(stored, rings, usable, timing, steady, cools, analysis.watch)
         temperature, flux = self.radial.whole
         self.trace = analysis._trace_of(mask, temperature, flux, self._seen.coverage)
         self.coverage = self.trace.mean(self.trace.coverage, timing.frames)
@@ -151,8 +159,9 @@ class Event:
             notes.append("The heat transfer coefficient needs fluid.temperature.")
         if self.coverage < 1 - 1e-9:
             notes.append(
-                f"{100 * (1 - self.coverage):.2g} % of the pixels are unknown during the event. "
-                "Each is taken to be like the rest of its ring about the centre."
+                f"{100 * (1 - self.coverage):.3g} % of the pixels are unknown during the event. "
+                "Each is taken to be like the rest of its ring about the centre, and a frame "
+                "with no known pixel to lie between its neighbours."
             )
         if not timing.has_level:
             return

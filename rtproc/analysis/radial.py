@@ -62,13 +62,11 @@ class Rings:
         return means @ self.sizes / self.sizes.sum()
 
     def footprint(self, change: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        """In each frame, the greatest diameter at which a change has half its depth.
+        """In each frame, the greatest diameter at which a rise has half its height.
 
         It is NaN where nothing stands out of the noise, and infinite where no edge is in view.
         """
-        frames, sure = np.arange(len(change)), np.nan_to_num(np.abs(change) - _CLEAR * noise)
-        deepest = sure.argmax(axis=1)
-        change = change * np.sign(change[frames, deepest])[:, None]
+        frames = np.arange(len(change))
         half = np.nan_to_num(change - noise).max(axis=1) / 2
         above = change > np.maximum(half[:, None], _VISIBLE * noise)
         inner = len(self.radii) - 1 - above[:, ::-1].argmax(axis=1)
@@ -77,7 +75,7 @@ class Rings:
         share = np.clip((a - half) / np.where(a > b, a - b, np.nan), 0, 1)
         radii = self.radii[inner] + share * (self.radii[outer] - self.radii[inner])
         diameters = np.where(np.isnan(radii), np.inf, 2 * radii)
-        return np.where(sure[frames, deepest] > 0, diameters, np.nan)
+        return np.where((change > _CLEAR * noise).any(axis=1), diameters, np.nan)
 
 
 class _Means:
@@ -144,9 +142,13 @@ def radial_pass(
     usable: list[np.ndarray],
     timing: Timing,
     steady: slice,
+    cools: bool,
     watch: Callable[[str, int, int], None],
 ) -> Radial:
-    """`usable` holds, for each field, the pixels that are known at some time."""
+    """`usable` holds, for each field, the pixels that are known at some time.
+
+    If the event `cools` the wall, a footprint is of lower temperature and higher flux.
+    """
     readers, size = [rings.reader(pixels) for pixels in usable], len(rings.radii)
     weights = stored.weights if stored.weights.any() else np.ones(stored.count)
     whole, diameters = np.full((2, 2, stored.count), np.nan)
@@ -170,9 +172,9 @@ def radial_pass(
     for part, means in means_over(slice(timing.frames.start, stored.count)):
         profiles.add(part, means, shares[part])
         settled.add(part, means, shares[part])
-        for field in range(2):
+        for field, sign in enumerate((-1, 1) if cools else (1, -1)):
             floor = np.maximum(noise[field], 1e-6 * np.abs(before[field]))
-            diameters[field, part] = rings.footprint(means[field] - before[field], floor)
+            diameters[field, part] = rings.footprint(sign * (means[field] - before[field]), floor)
     moments, seconds = (
         np.add.reduceat(v[: edges[-1]], edges[:-1]) for v in (stored.times * shares, shares)
     )

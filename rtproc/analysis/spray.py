@@ -29,7 +29,11 @@ def analyse(analysis: "Analysis") -> Findings:
     trace = analysis._trace(section.region)
     timing = find_timing(trace, section, "spray", notes)
     stop, later = None, list[int]()
-    if timing.has_level and section.end is None:
+    if section.end is None and np.isnan(trace.temperature).all():
+        notes.append(
+            "With no temperatures, a shut-off cannot be told. If there is one, give spray.end."
+        )
+    elif timing.has_level and section.end is None:
         stop, later = _bursts(trace, timing)
         timing = replace(timing, frames=slice(timing.frames.start, stop or timing.frames.stop))
     patch = locate(analysis, trace, timing)

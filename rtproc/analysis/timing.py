@@ -75,8 +75,8 @@ def _found_onset(trace: Trace, stop: int, kind: str, notes: list[str]) -> int | 
                 f"No onset was found. At {trace.times[onset]:.4g} s the wall moves away from the "
                 f"fluid's temperature, as when a heater starts or the liquid leaves. {advice}"
             )
-        else:
-            return onset
+        else:  # Unknown frames just before it may already belong to the event.
+            return int(np.flatnonzero(known[:onset])[-1]) + 1
     else:
         notes.append(f"No onset was found: the run holds no event, or starts after it. {advice}")
     return None

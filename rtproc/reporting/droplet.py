@@ -1,24 +1,24 @@
 """The report's section on a droplet."""
 
 import numpy as np
+import xarray as xr
 
 from rtproc.analysis.core import Analysis
-from rtproc.analysis.results import Findings
+from rtproc.analysis.results import Findings, Result
 from rtproc.reporting import charts
 from rtproc.reporting.impact import opening, panels, profile_chart, sheets
 from rtproc.reporting.parts import Chart, Part, Section
 
 _AGE = "Time since the impact", "s"
+_MOST_POINTS = 1000
 
 
 def sections(analysis: Analysis) -> list[Section]:
     found = analysis.experiment
     assert found is not None
     parts = opening(analysis, found)
-    if "age" in found.data:
-        caption = (
-            "Here h is the heat flux over the wall's excess on the droplet's first temperature."
-        )
+    if "age" in found.data and _during(found).sizes["time"] > 1:
+        caption = "Here h = q/(wall − droplet), with the droplet's temperature as it lands."
         parts += [
             *_heat(found),
             *_spreading(found),
@@ -27,24 +27,45 @@ def sections(analysis: Analysis) -> list[Section]:
     return [Section("Droplet", parts + sheets(found, "droplet"))]
 
 
+def _during(found: Findings) -> xr.Dataset:
+    """Frames for a logarithmic axis, since a droplet spreads in milliseconds and cools for long."""
+    data = found.data
+    frames = np.flatnonzero((data["age"] > 0) & (data["time"] <= found["end_time"].value))
+    kept = np.unique(np.geomspace(1, len(frames), _MOST_POINTS).round().astype(int)) - 1
+    return data.isel(time=frames[kept])
+
+
+def _band(values: xr.DataArray, greatest: Result) -> np.ndarray | None:
+    return np.abs(values.values * greatest.uncertainty / greatest.value) if greatest.value else None
+
+
 def _heat(found: Findings) -> list[Part]:
     if "power" not in found.data:
         return []
-    age, end = found.data["age"].values, found["end_time"].value - found["start_time"].value
-    data = found.data.isel(time=(age >= -0.1 * end) & (age <= end))
-    sheet, axes = panels(2)
-    for panel, key in zip(axes, ("power", "energy"), strict=True):
-        for name, label in ((key, "Total"), (f"excess_{key}", "Above the level before")):
-            if name in data:
-                charts.curve(panel, data["age"], data[name], name=label)
-        charts.label(panel, _AGE, (key.capitalize(), data[key].units))
-    charts.legend_below(sheet)
-    return [Chart("droplet_heat", sheet, "Power through the region, and its integral in time.")]
+    data, (sheet, (power, energy)) = _during(found), panels(2)
+    charts.curve(power, data["age"], data["power"], name="Total")
+    caption = "Power through the region, and its integral in time."
+    if "excess_energy" in data:
+        colour, excess = charts.COLOURS[1], data["excess_energy"]
+        charts.curve(power, data["age"], data["excess_power"], name="Excess", color=colour)
+        band = _band(excess, found["greatest_excess_energy"])
+        charts.curve(energy, data["age"], excess, band, color=colour)
+        caption = (
+            "Power through the region. The excess is over the level before the impact, and its "
+            "band has the relative uncertainty of its greatest value."
+        )
+    else:
+        charts.curve(energy, data["age"], data["energy"])
+    name = "Excess energy" if "excess_energy" in data else "Energy"
+    for panel, quantity in ((power, ("Power", "W")), (energy, (name, "J"))):
+        panel.set_xscale("log")
+        charts.label(panel, _AGE, quantity)
+    charts.legend(power, loc="upper right")
+    return [Chart("droplet_heat", sheet, caption)]
 
 
 def _spreading(found: Findings) -> list[Part]:
-    """Against the logarithm of time, since a droplet spreads in milliseconds and cools for long."""
-    data = found.data.isel(time=found.data["age"].values > 0)
+    data = _during(found)
     size, name = "spreading_factor", "Spreading factor D/d"
     if size not in data and f"flux_{size}" not in data:
         size, name = "diameter", "Diameter D"
@@ -57,15 +78,12 @@ def _spreading(found: Findings) -> list[Part]:
         return []
     scaled = "dimensionless_time" in data
     x = data["dimensionless_time" if scaled else "age"].values
-    # Evenly spaced on the axis, so that thinning a long run does not take the first frames.
-    kept = np.unique(np.geomspace(1, len(x), 1000).round().astype(int)) - 1
     sheet, axes = panels(len(drawn))
     for panel, (title, keys) in zip(axes, drawn.items(), strict=True):
         for key in (key for key in keys if key in data):
-            values, band, unit = data[key].values[kept], None, data[key].units
-            if key == "effectiveness" and (peak := found["greatest_effectiveness"]).value:
-                band = np.abs(values * peak.uncertainty / peak.value)
-            charts.curve(panel, x[kept], values, band, name=keys[key])
+            values, unit = data[key], data[key].units
+            band = _band(values, found[f"greatest_{key}"]) if key == "effectiveness" else None
+            charts.curve(panel, x, values, band, name=keys[key])
         panel.set_xscale("log")
         panel.set_ylim(bottom=min(0, panel.dataLim.y0))
         charts.label(panel, ("t·u/d", "") if scaled else _AGE, (title, unit))

@@ -16,7 +16,7 @@ from rtproc.reporting.parts import Chart, Notes, Numbers, Part, Table, Text
 from rtproc.reporting.quantities import about
 
 _PROFILES = {"temperature": "Wall temperature", "heat_flux": "Heat flux", "h": "h"}
-_MOMENTS = 6
+_MOMENTS = 5
 
 
 def opening(analysis: Analysis, found: Findings) -> list[Part]:

@@ -12,7 +12,7 @@ _CURVES = {
     "temperature": "Wall temperature",
     "heat_flux": "Heat flux",
     "h": "h",
-    "excess_energy": "Energy above the level before",
+    "excess_energy": "Excess energy",
 }
 
 

@@ -8,6 +8,8 @@ from rtproc.analysis.radial import Rings
 from rtproc.errors import InputError
 from rtproc.reporting.droplet import sections
 from rtproc.reporting.parts import Chart
+from rtproc.sources.simulator import Droplet
+from rtproc.sources.simulator.wetting import wetted_radius
 from tests.analysis.builders import stored_run
 
 Y, X = np.mgrid[:32, :40]
@@ -154,6 +156,31 @@ def test_what_is_given_is_used(tmp_path):
 
 def test_a_footprint_with_no_edge_in_view_has_no_diameter():
     rings = Rings(np.ones((9, 9), bool), 4 + 4j, (1, 1))
-    change = np.array([[-1.0], [0.01]]) * np.ones(len(rings.radii))
+    change = np.array([[1.0], [0.01]]) * np.ones(len(rings.radii))
     diameters = rings.footprint(change, np.full(len(rings.radii), 0.01))
     np.testing.assert_array_equal(diameters, [np.inf, np.nan])
+
+
+def test_the_simulated_droplet(tmp_path):
+    droplet = Droplet((48, 48), 500)
+    frames = np.empty((60, 48, 48), np.uint16)
+    for index, frame in enumerate(frames):
+        droplet.render(index, frame)
+    np.save(tmp_path / "shot.npy", frames)
+    text = droplet.rig.replace("[camera]", "[camera]\nframe_rate = 500")
+    rtproc.replay(tmp_path / "shot.npy", rtproc.Rig.loads(text), tmp_path / "run.zarr")
+    found = rtproc.analyse(tmp_path / "run.zarr").experiment
+    assert found["start_time"].value == pytest.approx(droplet.impact_time)
+    assert found["excess_energy"].value == pytest.approx(droplet.excess_energy(0, 60), rel=0.01)
+    wetted = 2 * np.array([wetted_radius(age) for age in np.arange(35) / 500])
+    assert found["greatest_diameter"].value == pytest.approx(wetted.max(), rel=0.04)
+    assert found.data["flux_diameter"][-1] == pytest.approx(wetted[-1], rel=0.1)
+
+
+def test_a_blank_frame_at_the_impact_belongs_to_it(tmp_path):
+    temperature, flux, energies = impact()
+    flux[[0, 11]] = np.nan
+    found = analysed(tmp_path, rig(), TIMES, temperature, flux).experiment
+    assert found["start_time"].value == 0.010
+    bridged = energies.sum() - energies[11] + energies[12] / 2
+    assert found["excess_energy"].value == pytest.approx(bridged, rel=1e-4)

@@ -47,7 +47,7 @@ def sprayed(tmp_path, bursts, lag=0.2, count=120, keys=""):
 
 @pytest.mark.parametrize(
     ("bursts", "stop", "count"),
-    [([(1, 9)], math.nan, 1500), ([(1, 4)], 4, 120), ([(0.5, 3), (4.5, 9)], 3, 120)],
+    [([(1, 9)], math.nan, 560), ([(1, 4)], 4, 120), ([(0.5, 3), (4.5, 9)], 3, 120)],
 )
 def test_phases_and_steady_means(tmp_path, bursts, stop, count):
     found = sprayed(tmp_path, bursts, count=count).experiment
