@@ -179,3 +179,31 @@ def test_a_real_frame_is_nan_where_it_is_out_of_range(real_data, out):
     unknown = np.isnan(run["temperature"])
     assert_array_equal(unknown, outside | darker_than_the_reflection)
     assert run["invalid_pixels"].item() == unknown.sum() == pytest.approx(0.85 * unknown.size, 0.01)
+
+
+def test_rounding_keeps_its_bound_and_leaves_the_raw_frames_alone(tmp_path):
+    frames = np.random.default_rng(0).normal(0, 0.02, (40, 30, 50)).astype(np.float32)
+    frames[:, 10:20] += 1500
+    np.save(tmp_path / "frames.npy", frames)
+    rig = """
+        camera = { pixel_size = "0.2 mm", frame_rate = 40 }
+        calibration = { kind = "temperature", unit = "degC" }
+        wall = { kind = "foil", thickness = "20 um", material = "aisi304" }
+    """
+    rounding = 'output.precision = { temperature = "100 mK", heat_flux = "50 W/m^2" }'
+    exact, rounded = (
+        rtproc.open_run(
+            rtproc.replay(tmp_path / "frames.npy", rtproc.Rig.loads(text), tmp_path / name)
+        )
+        for name, text in (("exact", rig), ("rounded", rig + rounding))
+    )
+    np.testing.assert_array_equal(rounded.raw, frames)
+    for name, step in (("temperature", 0.0625), ("heat_flux", 32)):
+        assert rounded[name].attrs["rounded_to"] == step
+        np.testing.assert_allclose(rounded[name], exact[name], rtol=0, atol=step / 2)
+        assert np.nanmax(rounded[name] % step) == 0
+    analysis = rtproc.analyse(tmp_path / "rounded")
+    assert analysis.uncertainty_map(9).budget.sel(source="rounding")[5, 5] == pytest.approx(
+        9.238, 1e-3
+    )
+    assert [note.split()[0] for note in analysis.noise.notes] == ["output.precision.temperature"]

@@ -124,7 +124,14 @@ class Analysis:
                 used["resolution_m"],
             ),
         ]
-        return Findings(results, notes=camera.notes)
+        noises = {"temperature": results[1].value, "heat_flux": results[2].value}
+        coarse = [
+            f"output.precision.{name} is coarser than the noise, so rounding may bias even a mean "
+            "by up to half of it. Replay the run with a finer one."
+            for name, step in self.stored.settings.output.steps.items()
+            if step > noises[name]
+        ]
+        return Findings(results, notes=camera.notes + coarse)
 
     def uncertainty_map(self, frame: int) -> xr.Dataset:
         """One frame's maps, with the standard uncertainty of every pixel and its budget."""

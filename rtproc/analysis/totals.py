@@ -61,7 +61,8 @@ def _numbers(trace: Trace, onset: int | None, peak: int) -> list[Result]:
 
 
 def region_findings(trace: Trace, budget: Budget) -> Findings:
-    onset, peak = find_onset(trace), int(np.argmax(np.nan_to_num(np.abs(trace.heat_flux))))
+    onset = None if trace.settings.boiling else find_onset(trace)
+    peak = int(np.argmax(np.nan_to_num(np.abs(trace.heat_flux))))
     numbers = partial(_numbers, onset=onset, peak=peak)
     # Unknown pixels add nothing to a total. What they would add, if like the rest, is in doubt.
     whole = {r.name: r.value for r in numbers(replace(trace, coverage=np.ones(len(trace.times))))}

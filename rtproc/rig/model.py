@@ -1,5 +1,6 @@
 """The rig as a whole."""
 
+import math
 import re
 import tomllib
 from collections.abc import Mapping
@@ -15,7 +16,7 @@ from pydantic import Field, ValidationError, model_validator
 from rtproc.errors import InputError
 from rtproc.rig.acquisition import Acquisition
 from rtproc.rig.boiling import Boiling
-from rtproc.rig.fields import KeyProblem, Section, describe, one_of, suggest
+from rtproc.rig.fields import KeyProblem, Section, between, describe, one_of, suggest
 from rtproc.rig.fluid import Fluid
 from rtproc.rig.impact import Droplet, Spray
 from rtproc.rig.layers import Dots, Layers, Wall
@@ -41,11 +42,25 @@ _FILE_KEYS = {
 }
 
 
+class Precision(Section):
+    """The coarsest steps to which the stored maps may be rounded."""
+
+    temperature: Annotated[float, between(1e-6, 1, "K")] | None = None
+    heat_flux: Annotated[float, between(1e-6, 1e6, "W/m^2")] | None = None
+
+
 class Output(Section):
     fields: Annotated[tuple[Annotated[str, one_of(*FIELDS)], ...], Field(min_length=1)] = FIELDS
     flux_positive: Annotated[
         Literal["into_fluid", "into_wall"], one_of("into_fluid", "into_wall")
     ] = "into_fluid"
+    precision: Precision | None = None
+
+    @property
+    def steps(self) -> dict[str, float]:
+        """By field. A power of two, so that a rounded value's last bits are all zero."""
+        given = {name: step for name, step in self.precision or () if step}
+        return {name: 2.0 ** math.floor(math.log2(step)) for name, step in given.items()}
 
 
 class Settings(Section):

@@ -195,6 +195,7 @@ class Run:
                 settings.camera.pixel_size,
                 attributes,
                 posted,
+                settings.output.steps,
             )
         except OSError as error:
             self._destination.restore()

@@ -95,10 +95,14 @@ class MapArray(GrowingArray):
     Many chunks share a file, a Zarr shard, which keeps an hour's run to a few thousand files. A
     shard's index stands at its start, and has no checksum, so that a chunk can be added by
     appending it and then filling in its own entry. Different slabs may be written at once.
+    With a `step`, a power of two, values are rounded to its multiples.
     """
 
-    def __init__(self, *arguments: Any, frame_shape: tuple[int, int], slab: int) -> None:
+    def __init__(
+        self, *arguments: Any, frame_shape: tuple[int, int], slab: int, step: float | None
+    ) -> None:
         super().__init__(*arguments)
+        self._step = step
         height, width = self._frame_shape = frame_shape
         rows = -(-height // -(-height // max(_CHUNK_PIXELS // (slab * width), 1)))
         self._bands = -(-height // rows)
@@ -120,7 +124,7 @@ class MapArray(GrowingArray):
         lz4 = {
             "cname": "lz4",
             "clevel": _LEVEL,
-            "shuffle": "shuffle",
+            "shuffle": "bitshuffle",
             "typesize": self.dtype.itemsize,
             "blocksize": 0,
         }
@@ -171,8 +175,14 @@ class MapArray(GrowingArray):
             part = values[:, band * rows : (band + 1) * rows]
             if part.shape != chunk.shape:
                 chunk[...] = self._fill
-            chunk[: part.shape[0], : part.shape[1]] = part
-            data = np.frombuffer(blosc.compress(chunk, b"lz4", level, blosc.SHUFFLE), np.uint8)
+            filled = chunk[: part.shape[0], : part.shape[1]]
+            if self._step:
+                with np.errstate(all="ignore"):
+                    np.rint(np.multiply(part, 1 / self._step, out=filled), out=filled)
+                    filled *= self._step
+            else:
+                filled[...] = part
+            data = np.frombuffer(blosc.compress(chunk, b"lz4", level, blosc.BITSHUFFLE), np.uint8)
             entries[band] = end, data.size
             encoded[end : end + data.size] = data
             end += data.size

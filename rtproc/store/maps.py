@@ -1,7 +1,7 @@
 """Reading a run's maps straight from their shards, at about twice the speed of a general reader."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numcodecs import blosc
@@ -19,7 +19,7 @@ class MapReader:
 
         self._run, self._name = run, name
         try:
-            self._array: Any = zarr.open_group(run, mode="r")[name]
+            self._array = cast(Any, zarr.open_group(run, mode="r"))[name]
             codecs = self._array.metadata.to_dict()["codecs"]
         except Exception as error:
             raise InputError(f"{run} is damaged: {error}") from error

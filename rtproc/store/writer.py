@@ -36,6 +36,7 @@ class StoreWriter:
         pixel_size: tuple[float, float] | None,
         attributes: Mapping[str, Any],
         optional_series: Collection[str] = (),
+        steps: Mapping[str, float] | None = None,
     ) -> None:
         # The store is assembled under another name, so that it appears whole or not at all.
         self.path = path.with_name(f".{path.name}.{secrets.token_hex(4)}.new")
@@ -47,8 +48,10 @@ class StoreWriter:
         self._mutex = threading.Lock()
         self._committed, self._sync_failed = 0, False
         for name, dtype in maps.items():
-            described = (self.path / name, dtype, ("time", "y", "x"), MAPS[name])
-            self._growing[name] = MapArray(*described, frame_shape=shape, slab=slab)
+            step = (steps or {}).get(name)
+            notes = MAPS[name] | ({"rounded_to": step} if step else {})
+            described = (self.path / name, dtype, ("time", "y", "x"), notes)
+            self._growing[name] = MapArray(*described, frame_shape=shape, slab=slab, step=step)
         series = SERIES | {name: OPTIONAL_SERIES[name] for name in optional_series}
         for name, (series_dtype, description) in series.items():
             self._growing[name] = PlainArray(self.path / name, series_dtype, ("time",), description)

@@ -16,6 +16,7 @@ from rtproc.rig.uncertainty import READING
 from rtproc.uncertainty.noise import CAMERA, Noise, Shares
 from rtproc.uncertainty.quantities import Quantities, Variant
 
+_FIELDS = ("temperature", "heat_flux")
 _HISTORY = 28
 """How many earlier frames stand for the past of a layered wall."""
 
@@ -108,8 +109,11 @@ class Budget:
 
     def of_pixels(self, frame: int) -> xr.Dataset:
         stored = self._stored
-        temperature, flux = (stored.frame(name, frame) for name in ("temperature", "heat_flux"))
+        temperature, flux = (stored.frame(name, frame) for name in _FIELDS)
         shares = self.noise.of_pixels(frame, temperature) | self._pixel_shares(frame)
+        if steps := stored.settings.output.steps:
+            a, b = (np.full(stored.shape, steps.get(name, 0) / math.sqrt(12)) for name in _FIELDS)
+            shares["rounding"] = a, b
         of_temperature, of_flux = np.swapaxes(list(shares.values()), 0, 1)
         of_temperature, of_flux = of_temperature + 0 * temperature, of_flux + 0 * flux
         variables = {
@@ -141,13 +145,13 @@ class Budget:
             return shares
         if isinstance(stored.settings.wall, Layers):  # Its past matters less, the older it is.
             ages = np.geomspace(1, max(frame, 1), _HISTORY).round().astype(int)
-            frames, kind = frame - np.r_[0, ages], np.dtype(np.float32)
+            frames, kind = frame - np.r_[0, ages], "float32"
         else:
-            frames, kind = frame + np.arange(-1, 2), np.dtype(float)
+            frames, kind = frame + np.arange(-1, 2), "float64"
         frames = np.unique(frames.clip(0, stored.count - 1))
         temperature, flux = (
             np.array([stored.frame(name, index).ravel() for index in frames], kind)
-            for name in ("temperature", "heat_flux")
+            for name in _FIELDS
         )
         flux *= stored.sign
         row = int(np.searchsorted(frames, frame))
