@@ -69,8 +69,8 @@ def _spreading(found: Findings) -> list[Part]:
     size, name = "spreading_factor", "Spreading factor D/d"
     if size not in data and f"flux_{size}" not in data:
         size, name = "diameter", "Diameter D"
-    drawn = {
-        "Cooling effectiveness": {"effectiveness": None},
+    drawn: dict[str, dict[str, str]] = {
+        "Cooling effectiveness": {"effectiveness": ""},
         name: {size: "Temperature change", f"flux_{size}": "Excess heat flux"},
     }
     drawn = {title: keys for title, keys in drawn.items() if any(key in data for key in keys)}
@@ -83,7 +83,7 @@ def _spreading(found: Findings) -> list[Part]:
         for key in (key for key in keys if key in data):
             values, unit = data[key], data[key].units
             band = _band(values, found[f"greatest_{key}"]) if key == "effectiveness" else None
-            charts.curve(panel, x, values, band, name=keys[key])
+            charts.curve(panel, x, values, band, name=keys[key] or None)
         panel.set_xscale("log")
         panel.set_ylim(bottom=min(0, panel.dataLim.y0))
         charts.label(panel, ("t·u/d", "") if scaled else _AGE, (title, unit))
