@@ -37,9 +37,9 @@ _CURVES = {
     "wetted_fraction": ("Wetted fraction", ""),
     "contact_line_length": ("Contact-line length", "m"),
     "contact_line_density": ("Contact-line length per area", "m-1"),
-    "pixel_count_density": ("Contact-line length per area, by counting pixels", "m-1"),
-    "advancing_area": ("Advancing area, from one frame to the next", "m2"),
-    "receding_area": ("Receding area, from one frame to the next", "m2"),
+    "pixel_count_density": ("Length per area by counting pixels", "m-1"),
+    "advancing_area": ("Advancing area between frames", "m2"),
+    "receding_area": ("Receding area between frames", "m2"),
     "advancing_speed": ("Advancing speed", "m s-1"),
     "receding_speed": ("Receding speed", "m s-1"),
 }
@@ -127,7 +127,7 @@ def _wet_temperature(scanned: Scan) -> np.ndarray:
 
 def _swept_line(scanned: Scan) -> np.ndarray:
     """The line's density in the middle of each step."""
-    density = scanned.sums["line_density"]
+    density = scanned.line.density
     return (density + np.r_[np.nan, density[:-1]]) / 2
 
 
@@ -143,9 +143,9 @@ def _curves(scanned: Scan, trace: Trace, thresholds: np.ndarray, pixel_area: flo
         "dry_threshold": thresholds,
         "coverage": sums["known"] / trace.mask.sum(),
         "wetted_fraction": _ratio(sums["wet"], sums["known"]),
-        "contact_line_length": sums["line_length"] * judged,
-        "contact_line_density": sums["line_density"] * judged,
-        "pixel_count_density": _ratio(sums["line_pixels"], sums["known"]) / math.sqrt(pixel_area),
+        "contact_line_length": scanned.line.length * judged,
+        "contact_line_density": scanned.line.density * judged,
+        "pixel_count_density": _ratio(scanned.line.pixels, sums["known"]) / math.sqrt(pixel_area),
     }
     for way in ("advancing", "receding"):
         share = _ratio(sums[way], sums["paired"])
@@ -220,7 +220,7 @@ def _patch_results(samples: Samples, pixel_area: float) -> list[Result]:
         Result("mean_patch_area", "Mean area of a patch", "m2", mean),
         Result("mean_patch_diameter", "Mean equivalent diameter of a patch", "m", diameter),
         Result("largest_patch_area", "Area of the largest patch", "m2", largest),
-        Result("cut_patch_share", "Share of patches that touch an edge or unknown pixels", "", cut),
+        Result("cut_patch_share", "Share of patches that are partly hidden", "", cut),
         Result("sampled_frames", "Frames sampled", "", samples.frames),
     ]
 

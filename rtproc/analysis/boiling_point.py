@@ -30,7 +30,7 @@ def balance(trace: Trace) -> list[Result]:
         Result("heater_flux", "Electrical flux", "W m-2", heating),
         Result("electrical_power", "Electrical power in the region", "W", heating * trace.area),
         Result("fluid_power", "Power into the fluid", "W", flux * trace.area),
-        Result("energy_balance", "Power into the fluid over electrical power", "", flux / heating),
+        Result("energy_balance", "Fluid's power over electrical power", "", flux / heating),
     ]
     boiling = trace.settings.boiling
     assert boiling
@@ -52,6 +52,6 @@ def superheat(trace: Trace, wetted: np.ndarray) -> list[Result]:
     h = float(coefficient(trace.mean(trace.heat_flux), excess))
     return [
         Result("superheat", "Superheat of the wet wall", "K", excess),
-        Result("h", "Heat transfer coefficient, on that superheat", "W m-2 K-1", h),
+        Result("h", "Heat transfer coefficient", "W m-2 K-1", h),
         Result("wet_temperature", "Temperature of the wet wall", "degC", wall),
     ]

@@ -71,7 +71,8 @@ class Samples:
         for sums, sign in zip(self._either_side, (-1, 1), strict=True) if self._doubt else ():
             state = states(flux, threshold * (1 + sign * self._doubt))
             fraction = np.count_nonzero(wet := state == WET) / ordered.size
-            values = fraction, mean_of(temperature, wet), self._gauge.measure(state).density
+            density = float(self._gauge.measure(state).density)
+            values = fraction, mean_of(temperature, wet), density
             weights = weight * np.array([1, fraction, 1]) * np.isfinite(values)
             sums += np.column_stack([weights * np.nan_to_num(values), weights])
 

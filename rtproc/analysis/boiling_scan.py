@@ -7,18 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtproc.analysis.boiling_samples import Samples, sampled
-from rtproc.analysis.contact_line import LineGauge
+from rtproc.analysis.contact_line import Line, LineGauge
 from rtproc.analysis.dryout import DryOuts, watched_steps
 from rtproc.analysis.stored import StoredMaps
 from rtproc.analysis.trace import Trace
-from rtproc.analysis.wetting import DRY, WET, mean_of, states, sum_of
+from rtproc.analysis.wetting import DRY, UNKNOWN, WET, mean_of, states
 
 _SUMS = np.dtype(
     [
         (name, float)
         for name in (
             *("known", "wet", "wet_temperature", "wet_flux"),
-            *("line_length", "line_density", "line_pixels"),
             *("paired", "advancing", "receding", "advancing_flux", "receding_flux", "brief"),
         )
     ]
@@ -30,8 +29,10 @@ class Scan:
     sums: np.ndarray
     """By frame: counts of pixels, the sums of their fluxes, and the wet ones' mean temperature.
 
-    `paired` pixels are known in the frame before too. With no pixel size, lengths are NaN.
+    `paired` pixels are known in the frame before too.
     """
+    line: Line
+    """By frame. With no pixel size, lengths are NaN."""
     steps: np.ndarray
     """The seconds over which each frame's changes were watched, or 0."""
     dry_outs: np.ndarray
@@ -60,23 +61,20 @@ def scan(
     weights = trace.weights if trace.weights.any() else np.ones(stored.count)
     usable = np.flatnonzero(np.isfinite(thresholds + trace.heat_flux) & (weights > 0))
     chosen = set(sampled(usable).tolist())
-    sums = np.zeros(stored.count, _SUMS)
+    sums, lines = np.zeros(stored.count, _SUMS), np.zeros((3, stored.count))
     blocks = stored.blocks(("temperature", "heat_flux"), rows=rows) if usable.size else ()
     for frames, temperatures, fluxes in blocks:
-        for index, (temperature, flux) in enumerate(
-            zip(temperatures, fluxes, strict=True), frames.start
+        np.multiply(fluxes, into_fluid, out=fluxes)
+        judged = states(fluxes, thresholds[frames, None, None])
+        for index, (state, temperature, flux) in enumerate(
+            zip(judged, temperatures, fluxes, strict=True), frames.start
         ):
-            flux *= into_fluid
             if index in chosen:
                 samples.add(flux, temperature, thresholds[index], weights[index])
-            state = states(flux, thresholds[index])
             known, changes = np.count_nonzero(state), dry_outs.add(state, steps[index])
             sums[index] = (
                 known,
-                np.count_nonzero(wet := state == WET),
-                mean_of(temperature, wet),
-                sum_of(flux, wet),
-                *gauge.measure(state),
+                *_of_wet(state, temperature, flux),
                 known - changes.appeared if steps[index] else 0,
                 len(changes.advancing),
                 len(changes.receding),
@@ -84,10 +82,29 @@ def scan(
                 flux.take(changes.receding).sum(dtype=float),
                 changes.brief,
             )
+        lines[:, frames] = gauge.measure(judged)
         watch("following wet and dry pixels", frames.stop, stored.count)
     dry = dry_outs.seconds(DRY)
     maps = np.zeros((3, *stored.shape))
     maps[:, rows] = np.reshape(
         [dry_outs.counts, dry, dry + dry_outs.seconds(WET)], (3, *mask.shape)
     )
-    return Scan(sums, np.where(sums["paired"] > 0, steps, 0), maps[0], maps[1], maps[2], samples)
+    return Scan(
+        sums,
+        Line(*lines),
+        np.where(sums["paired"] > 0, steps, 0),
+        maps[0],
+        maps[1],
+        maps[2],
+        samples,
+    )
+
+
+def _of_wet(state: np.ndarray, temperature: np.ndarray, flux: np.ndarray) -> tuple[float, ...]:
+    """Their number, their mean temperature and the sum of their fluxes. Overwrites the maps."""
+    wet, unknown = state == WET, np.flatnonzero(state == UNKNOWN)
+    count, weights = int(np.count_nonzero(wet)), wet.astype(np.float32)
+    temperature.ravel()[unknown] = flux.ravel()[unknown] = 0
+    degrees, heat = (np.vecdot(image, weights).sum(dtype=float) for image in (temperature, flux))
+    mean = degrees / count if count and math.isfinite(degrees) else mean_of(temperature, wet)
+    return count, mean, heat

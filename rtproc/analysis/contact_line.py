@@ -9,62 +9,67 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtproc.analysis.wetting import UNKNOWN, WET
-
-_DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
-"""Rows and columns to the neighbour: along a row, along a column, and along each diagonal."""
+from rtproc.analysis.wetting import DRY, WET
 
 
 class Line(NamedTuple):
-    length: float
+    length: np.ndarray
     """In the whole region, if what unknown pixels hide is like the rest."""
-    density: float
-    pixels: int
+    density: np.ndarray
+    pixels: np.ndarray
     """The wet ones that share a side with a dry one."""
-
-
-def _bits(image: np.ndarray) -> int:
-    """A bit for each pixel. Shifting and counting these is several times faster than an array's."""
-    return int.from_bytes(np.packbits(image, bitorder="little").tobytes(), "little")
 
 
 class LineGauge:
     """Only pairs of known pixels count, both for the crossings and for the test lines."""
 
     def __init__(self, mask: np.ndarray, pixel_size: tuple[float, float]) -> None:
-        (dy, dx), width = pixel_size, mask.shape[1]
+        dy, dx = pixel_size
         diagonal, slope = math.hypot(dy, dx), math.atan2(dy, dx)
         # Each direction stands for the angles that are nearer to it than to any other.
         angles = np.array([slope, math.pi / 2 - slope, math.pi / 4, math.pi / 4])
         self._weights = angles / 2 / np.array([dx, dy, diagonal, diagonal])
-        self._shifts = [down * width + right for down, right in _DIRECTIONS]
-        padded = np.pad(mask, 1)
-        self._neighbours = [
-            _bits(mask & np.roll(padded, (-down, -right), (0, 1))[1:-1, 1:-1])
-            for down, right in _DIRECTIONS
-        ]
-        self._areas = dy * dx * np.array([pairs.bit_count() for pairs in self._neighbours])
-        self._known = np.zeros(0, bool)
-        self._pairs: list[tuple[int, int]] = []
+        self._areas = dy * dx * np.array([_count(a & b) for a, b in _neighbours(_packed(mask))])
 
-    def _known_pairs(self, known: np.ndarray) -> list[tuple[int, int]]:
-        """Each direction's pairs and their number, which seldom change between frames."""
-        if not np.array_equal(known, self._known):
-            bits = _bits(known)
-            found = (
-                inside & bits & bits >> shift
-                for inside, shift in zip(self._neighbours, self._shifts, strict=True)
-            )
-            self._known, self._pairs = known, [(pairs, pairs.bit_count()) for pairs in found]
-        return self._pairs
+    def measure(self, states: np.ndarray) -> Line:
+        """Of one frame, or of each of many."""
+        wet, dry = _packed(states == WET), _packed(states == DRY)
+        shares = []
+        for (here, there), (a, b) in zip(_neighbours(wet), _neighbours(wet | dry), strict=True):
+            pairs = a & b
+            tested = _count(pairs)
+            shares.append(_count(pairs & (here ^ there)) / np.where(tested, tested, np.nan))
+        densities = self._weights * np.stack(shares, axis=-1)
+        beside = _moved(dry, 1) | _moved(dry, -1)
+        beside[..., 1:, :] |= dry[..., :-1, :]
+        beside[..., :-1, :] |= dry[..., 1:, :]
+        return Line(densities @ self._areas, densities.sum(axis=-1), _count(beside & wet))
 
-    def measure(self, state: np.ndarray) -> Line:
-        wet, beside, shares = _bits(state == WET), 0, []
-        for direction, (pairs, count) in enumerate(self._known_pairs(state != UNKNOWN)):
-            shift = self._shifts[direction]
-            crossed = pairs & (wet ^ wet >> shift)
-            shares.append(crossed.bit_count() / count if count else math.nan)
-            if 0 in _DIRECTIONS[direction]:
-                beside |= crossed | crossed << shift
-        densities = self._weights * shares
-        return Line(densities @ self._areas, densities.sum(), (beside & wet).bit_count())
+
+def _packed(images: np.ndarray) -> np.ndarray:
+    """Rows as words of 64 pixels, with at least one spare bit to keep each from the next."""
+    octets = np.packbits(images, axis=-1, bitorder="little")
+    words = np.zeros((*images.shape[:-1], images.shape[-1] // 64 + 1), "<u8")
+    words.view(np.uint8)[..., : octets.shape[-1]] = octets
+    return words
+
+
+def _moved(words: np.ndarray, side: int) -> np.ndarray:
+    """Each pixel's neighbour to the right (1) or left (-1)."""
+    carried = np.roll(words, -side)
+    return words >> 1 | carried << 63 if side > 0 else words << 1 | carried >> 63
+
+
+def _neighbours(words: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Pixels and their neighbours along a row, along a column, and along each diagonal."""
+    right, upper, lower = _moved(words, 1), np.s_[..., :-1, :], np.s_[..., 1:, :]
+    return [
+        (words, right),
+        (words[upper], words[lower]),
+        (words[upper], right[lower]),
+        (right[upper], words[lower]),
+    ]
+
+
+def _count(words: np.ndarray) -> np.ndarray:
+    return np.bitwise_count(words).sum(axis=(-2, -1), dtype=np.uint32)

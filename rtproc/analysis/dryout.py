@@ -53,11 +53,12 @@ class DryOuts:
         seen = (old * new != 0) & (step > 0)
         # A change that was seen is put in the middle of the step. Otherwise the step is left out.
         half = seen * (step / 2)
-        self._seconds[old, changed] += self._clock + half
+        seconds, pixels = self._seconds.ravel(), np.intp(state.size)
+        np.add.at(seconds, old * pixels + changed, self._clock + half)
         self._clock += step
-        self._seconds[new, changed] -= self._clock - half
+        np.add.at(seconds, new * pixels + changed, half - self._clock)
         advancing, receding = changed[seen & (new == WET)], changed[seen & (new == DRY)]
-        self.counts[receding] += 1
+        np.add.at(self.counts, receding, 1)
         brief = int(np.count_nonzero(self._just_dried[advancing]))
         self._just_dried[:] = False
         self._just_dried[receding] = True

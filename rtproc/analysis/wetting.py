@@ -25,20 +25,13 @@ def dry_threshold(boiling: Boiling, heating_flux: float | np.ndarray) -> float |
     return threshold if threshold.ndim else float(threshold)
 
 
-def states(flux: np.ndarray, threshold: float) -> np.ndarray:
+def states(flux: np.ndarray, threshold: float | np.ndarray) -> np.ndarray:
     """`WET`, `DRY`, or `UNKNOWN` where the flux or the threshold is NaN."""
-    limit = np.float32(threshold)
+    limit = np.asarray(threshold, np.float32)
     return (flux >= limit).view(np.int8) - (flux < limit).view(np.int8)
-
-
-def sum_of(image: np.ndarray, chosen: np.ndarray) -> float:
-    """Of a float32 map. Multiplying its bits by 0 clears NaN too, and is faster than `where`."""
-    kept = (image.view(np.int32) * chosen).view(np.float32)
-    return float(np.einsum("yx->y", kept).sum(dtype=float))
 
 
 def mean_of(image: np.ndarray, chosen: np.ndarray) -> float:
     """Over the chosen pixels that are known."""
-    chosen = chosen & np.isfinite(image)
-    count = np.count_nonzero(chosen)
-    return sum_of(image, chosen) / count if count else np.nan
+    values = image[chosen & np.isfinite(image)]
+    return float(values.mean()) if values.size else np.nan

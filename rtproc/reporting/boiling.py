@@ -45,7 +45,8 @@ def _point(found: Findings) -> Section:
         _numbers(found, "mean_heat_flux", "wet_temperature", "superheat", "h"),
         Text(
             "The flux is the mean over wet and dry pixels, and the superheat is that of the wet "
-            "ones alone. “rtproc campaign” draws the boiling curve through several runs' points."
+            "ones alone. h is their ratio. “rtproc campaign” joins several runs' points into "
+            "a curve."
         ),
     ]
     if math.isfinite(found["heater_flux"].value):
@@ -85,9 +86,14 @@ def _wetting(analysis: Analysis, found: Findings) -> Section:
     return Section(
         "Wet and dry",
         [
-            _numbers(found, "dry_threshold", *wetted, "coverage"),
+            _numbers(found, "dry_threshold", "coverage", *wetted),
             Chart("boiling_threshold", sheet, caption),
-            Table("boiling_thresholds", found.tables["thresholds"], "As drawn.", shown=False),
+            Table(
+                "boiling_thresholds",
+                found.tables["thresholds"],
+                "The wetted fraction at each threshold.",
+                shown=False,
+            ),
             Heading("Where the heat goes"),
             _numbers(found, *(f"{way}_heat_share" for way in ways)),
             Text(

@@ -130,6 +130,22 @@ def test_unknown_pixels_make_no_line_and_hide_none():
     assert_allclose(line(dry, unknown=unknown)[:2], line(dry)[:2], rtol=0.03)
 
 
+@pytest.mark.parametrize("width", [2, 63, 64, 65, 128])
+def test_packed_pixels_agree_with_counting_them(width):
+    states = np.random.default_rng(width).integers(-1, 2, (3, 5, width), np.int8)
+    found = LineGauge(np.ones((5, width), bool), (1, 1)).measure(states)
+    padded = np.pad(states, ((0, 0), (1, 1), (1, 1)))
+    density, beside = 0, False
+    for y, x in ((0, 1), (1, 0), (1, 1), (1, -1), (0, -1), (-1, 0)):
+        product = padded * np.roll(padded, (y, x), (1, 2))
+        if (y, x) > (0, 0):
+            crossings = (product < 0).sum((1, 2)) / np.maximum((product != 0).sum((1, 2)), 1)
+            density += np.where(product.any((1, 2)), crossings, np.nan) / math.hypot(y, x)
+        beside |= (product < 0) & (padded == WET) & (0 in (y, x))
+    assert_allclose(found.density, math.pi / 8 * density)
+    assert_array_equal(found.pixels, beside.sum((1, 2)))
+
+
 def test_a_growing_disc_recedes_at_uneven_times(pool):
     times = np.cumsum(np.random.default_rng(2).uniform(0.7, 1.3, 20)) * STEP
     radii = 10 + 1.5 * times / STEP
