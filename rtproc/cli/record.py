@@ -157,10 +157,11 @@ def _simulated(rig: "Rig | None") -> "tuple[Source, Rig]":
 @contextmanager
 def _stopped_by_signals(run: "Run") -> Iterator[None]:
     """However many come, none raises, so none can break into the storing of the last frames."""
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    earlier = [signal.signal(number, lambda *_: run.stop()) for number in numbers]
+    from rtproc.sources.camera.link import STOP_SIGNALS
+
+    earlier = [signal.signal(number, lambda *_: run.stop()) for number in STOP_SIGNALS]
     try:
         yield
     finally:
-        for number, handler in zip(numbers, earlier, strict=True):
+        for number, handler in zip(STOP_SIGNALS, earlier, strict=True):
             signal.signal(number, handler)

@@ -3,16 +3,19 @@
 import os
 import subprocess
 import sys
+from contextlib import closing
 
 import numpy as np
 import psutil
 import pytest
+from genicam import gentl
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rtproc import InputError, Rig, open_run
 from rtproc.backends import choose_backend
 from rtproc.run.core import Run
 from rtproc.sources.camera import CameraBusy, find_producers, open_camera, source
+from rtproc.sources.camera.device import Devices
 from rtproc.store.destination import Destination
 from tests.camera.builders import VIKY_RIG, unphysical
 from tests.run.builders import until
@@ -39,6 +42,15 @@ def test_one_of_several_cameras_must_be_chosen(viky):
         open_camera(Rig.loads(""), [viky])
 
 
+def test_a_producer_that_fails_to_start_is_not_passed_over(viky, monkeypatch):
+    def fail(system):
+        raise gentl.IoException("no driver")
+
+    monkeypatch.setattr(gentl.System, "open", fail)
+    with closing(Devices([str(viky)])) as devices, pytest.raises(InputError, match="no driver"):
+        devices.choose(None)
+
+
 @unphysical
 def test_a_stalled_consumer_loses_frames_and_every_one_is_counted(viky, monkeypatch):
     monkeypatch.setattr(source, "RING_SECONDS", 0.1)
@@ -54,6 +66,7 @@ def test_a_stalled_consumer_loses_frames_and_every_one_is_counted(viky, monkeypa
     times, ids = (np.concatenate([batch[column] for batch in batches]) for column in (0, 1))
     assert camera.dropped == ids[-1] - ids[0] + 1 - len(ids) >= 20
     assert_allclose(np.diff(times), np.diff(ids) / 100)
+    assert camera.details["frozen_frames"] == 0
     assert camera.read(out) is None
     assert camera._link.process.returncode == 0
 
@@ -102,3 +115,12 @@ def test_the_worker_exits_even_if_its_clean_up_hangs_with_the_gil():
         [sys.executable, "-c", HANGING], input=b'{"producers": []}\n', timeout=60
     )
     assert ended.returncode == 1
+
+
+def test_the_worker_keeps_its_requests_off_standard_input():
+    code = (
+        "import os; from rtproc.sources.camera.worker import Parent; parent = Parent(); "
+        "parent.reply(null=os.path.sameopenfile(0, 1), **parent.request()); os._exit(0)"
+    )
+    reply = subprocess.check_output([sys.executable, "-c", code], input=b'{"a": 1}\n')
+    assert reply == b'{"null": true, "a": 1}\n'

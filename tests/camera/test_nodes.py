@@ -43,6 +43,10 @@ def configured(keys, usual_rate=None):
         body += (
             f'<{kind} Name="{name}"><Value>{value}</Value><Min>0</Min><Max>{most}</Max></{kind}>'
         )
+    return describe(configured_nodes(body, keys, usual_rate))
+
+
+def configured_nodes(body, keys, usual_rate):
     guid = "00000000-0000-0000-0000-000000000000"
     node_map = genapi.NodeMap()
     node_map.load_xml_from_string(
@@ -53,7 +57,7 @@ def configured(keys, usual_rate=None):
     )
     nodes = Nodes(node_map)
     configure(nodes, Rig.loads(f"[acquisition]\n{keys}").to_dict()["acquisition"], usual_rate)
-    return describe(nodes)
+    return nodes
 
 
 def test_settings_are_applied_and_read_back():
@@ -74,6 +78,25 @@ def test_settings_are_applied_and_read_back():
 def test_a_triggered_camera_claims_no_rate(keys):
     found = configured(keys, usual_rate=1000)
     assert (found["trigger"], found["frame_rate"]) == ("Line1", None)
+
+
+def test_a_trigger_that_was_left_on_is_found_though_another_is_selected():
+    def choice(name, first, second, value):
+        entries = "".join(
+            f'<EnumEntry Name="{entry}"><Value>{index}</Value></EnumEntry>'
+            for index, entry in enumerate((first, second))
+        )
+        return f'<Enumeration Name="{name}">{entries}{value}</Enumeration>'
+
+    body = (
+        choice("PixelFormat", "Mono8", "Mono16", "<Value>0</Value>")
+        + choice("TriggerSelector", "AcquisitionStart", "FrameStart", "<pValue>Second</pValue>")
+        + choice("TriggerMode", "Off", "On", "<pValue>Second</pValue>")
+        + '<Integer Name="Second"><Value>0</Value></Integer>'
+        + '<Float Name="AcquisitionFrameRate"><Value>30</Value></Float>'
+    )
+    found = describe(configured_nodes(body, 'pixel_format = "Mono8"', None))
+    assert (found["trigger"], found["frame_rate"]) == ("on", None)
 
 
 @pytest.mark.parametrize(

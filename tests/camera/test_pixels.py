@@ -144,3 +144,17 @@ def test_memory_is_shared_without_memfd_too(monkeypatch):
     memory.close()
     Unloader(writer, "Mono12", IMAGE.shape, None).unload(Buffer())
     assert_array_equal(unload(reader)[0], [IMAGE[1:]])
+
+
+@pytest.mark.parametrize(("payload", "name"), [(5, "JPEG"), (10, "MULTI_PART"), (11, "GENDC")])
+def test_a_payload_that_is_no_plain_image_is_refused(ring, payload, name):
+    with pytest.raises(RunError, match=f"sends {name} payloads"):
+        unload(ring, Buffer(payload_type=1), Buffer(payload_type=4), Buffer(payload_type=payload))
+    assert ring.waiting == 2
+
+
+def test_a_producer_may_number_formats_in_its_own_way(ring):
+    buffers = [Buffer(pixel_format=code, pixel_format_name_space=3) for code in (5, 5, 7)]
+    with pytest.raises(RunError, match="format changed"):
+        unload(ring, *buffers)
+    assert ring.waiting == 2

@@ -11,6 +11,16 @@ from rtproc.errors import RunError
 from rtproc.sources.camera.pixels import FORMATS, decode
 from rtproc.sources.camera.ring import SharedRing
 
+_NOT_PLAIN = {
+    gentl.PAYLOADTYPE_INFO_IDS[f"PAYLOAD_TYPE_{name}"]: name
+    for name in ("FILE", "JPEG", "JPEG2000", "H264", "MULTI_PART", "GENDC")
+}
+"""Payloads whose bytes would pass for pixels, though they are compressed or begin with a header."""
+_FULL_CODES = (
+    gentl.PIXELFORMAT_NAMESPACE_IDS.PIXELFORMAT_NAMESPACE_GEV,
+    gentl.PIXELFORMAT_NAMESPACE_IDS.PIXELFORMAT_NAMESPACE_PFNC_32BIT,
+)
+
 
 def fact(owner: Any, name: str) -> Any:
     try:
@@ -28,6 +38,7 @@ class Unloader:
         self._ring, self._shape, self._tick_rate = ring, shape, tick_rate
         self._name, self._form = pixel_format, FORMATS[pixel_format]
         self._origin: int | None = None
+        self._code: int | None = None
 
     def unload(self, buffer: Any) -> None:
         arrival = time.perf_counter()
@@ -45,13 +56,23 @@ class Unloader:
             self._ring.publish(fact(buffer, "frame_id") or 0, self._timestamp(buffer), arrival)
 
     def _check_layout(self, buffer: Any) -> None:
+        if payload := _NOT_PLAIN.get(fact(buffer, "payload_type")):
+            raise RunError(
+                f"the camera sends {payload} payloads, not plain images; turn that off through "
+                "acquisition.nodes"
+            )
         height, width = self._shape
         size = (fact(buffer, "width") or width, fact(buffer, "height") or height)
         if size != (width, height):
             raise RunError(
                 f"the camera's frames changed from {width} x {height} to {size[0]} x {size[1]}"
             )
-        if (code := fact(buffer, "pixel_format")) and code != self._form.code:
+        if not (code := fact(buffer, "pixel_format")):
+            return
+        if self._code is None:  # A producer with its own numbering is held to its first answer.
+            numbering = fact(buffer, "pixel_format_name_space")
+            self._code = code if numbering and numbering not in _FULL_CODES else self._form.code
+        if code != self._code:
             raise RunError(f"the camera's pixel format changed from {self._name} to {code:#010x}")
 
     def _timestamp(self, buffer: Any) -> float:

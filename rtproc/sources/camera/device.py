@@ -16,22 +16,42 @@ from harvesters.core import Harvester, ParameterKey, ParameterSet
 from rtproc.errors import InputError
 from rtproc.sources.camera.link import CameraBusy
 
+_SEARCH_BESIDE_AND_PATH = 0x8
+"""Windows's LOAD_WITH_ALTERED_SEARCH_PATH. Makers put a producer's libraries on PATH, where ctypes
+would not look."""
+_IN_USE = (gentl.AccessDeniedException, gentl.ResourceInUseException, gentl.BusyException)
+
+
+class _Failures(logging.Handler):
+    """harvesters only logs a producer's failure to start or to search, and lists fewer cameras."""
+
+    def __init__(self, warnings: list[str]) -> None:
+        super().__init__()
+        self._warnings = warnings
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if isinstance(record.msg, gentl.GenericException):
+            self._warnings.append(f"a producer failed, so cameras may be missing: {record.msg}")
+
 
 class Devices:
     def __init__(self, producers: Sequence[str]) -> None:
-        quiet = logging.Logger("harvesters", logging.CRITICAL)
-        self._harvester = Harvester(config=ParameterSet({ParameterKey.LOGGER: quiet}))
-        self.warnings = []
+        log = logging.Logger("harvesters", logging.WARNING)
+        log.addHandler(logging.NullHandler())
+        self._harvester = Harvester(config=ParameterSet({ParameterKey.LOGGER: log}))
+        self.warnings: list[str] = []
         for path in producers:
             try:  # harvesters would pass over a bad one in silence.
-                ctypes.CDLL(path)["GCInitLib"]
+                ctypes.CDLL(path, winmode=_SEARCH_BESIDE_AND_PATH)["GCInitLib"]
             except (OSError, AttributeError) as error:
                 self.warnings.append(f"{path} cannot be loaded as a GenTL producer: {error}")
             else:
                 self._harvester.add_file(path)
         if len(self.warnings) == len(producers):
             raise InputError("\n".join(self.warnings))
+        log.addHandler(failures := _Failures(self.warnings))
         self._harvester.update()
+        log.removeHandler(failures)
         self.cameras: dict[int, dict[str, str]] = {}
         """By their place in the harvester's list. Two producers may see the same one."""
         for index, device in enumerate(self._harvester.device_info_list):
@@ -49,7 +69,8 @@ class Devices:
         if len(fitting) == 1:
             return fitting[0]
         if not self.cameras:
-            raise InputError("no camera was found; check its cable, its power and the producer")
+            advice = "no camera was found; check its cable, its power and the producer"
+            raise InputError("\n".join([advice, *self.warnings]))
         found = ", ".join('"{serial}" ({model})'.format(**each) for each in self.cameras.values())
         if serial is None:
             raise InputError(f"there are several cameras; choose one by its serial: {found}")
@@ -66,7 +87,7 @@ class Devices:
         try:
             lock.acquire(timeout=0.3)
             acquirer = self._harvester.create(index, config=config)
-        except (filelock.Timeout, gentl.AccessDeniedException, gentl.ResourceInUseException):
+        except (filelock.Timeout, *_IN_USE):
             raise CameraBusy(
                 f'the camera "{camera["serial"]}" is in use by another run or program'
             ) from None

@@ -5,6 +5,7 @@ import importlib.util
 import json
 import os
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -15,6 +16,10 @@ from rtproc.errors import InputError, RunError, install_hint, warn
 
 ANSWER_TIME, PARTING_TIME = 60.0, 2.0
 """Seconds that a producer gets to find and set up a camera, and to let go of it."""
+STOP_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)
+]
+"""The last is Ctrl-Break, which Windows sends to every process of a console."""
 
 
 class CameraBusy(InputError):

@@ -13,6 +13,7 @@ _RATE = ("AcquisitionFrameRate", "AcquisitionFrameRateAbs")
 _RATE_SWITCH = ("AcquisitionFrameRateEnable", "AcquisitionFrameRateEnabled")
 _RESULTING_RATE = ("AcquisitionResultingFrameRate", "ResultingFrameRate", "ResultingFrameRateAbs")
 _EXPOSURE = ("ExposureTime", "ExposureTimeAbs")
+_FRAME_TRIGGERS = ("FrameStart", "ExposureStart", "ExposureActive", "FrameBurstStart")
 _KELVIN_PER_COUNT = {"TemperatureLinear10mK": 0.01, "TemperatureLinear100mK": 0.1}
 
 
@@ -101,6 +102,7 @@ def configure(nodes: Nodes, wanted: Mapping[str, Any], usual_rate: float | None)
         if trigger != "off":
             nodes.set("acquisition.trigger", trigger, "TriggerSource")
             nodes.set("acquisition.trigger", "On", "TriggerMode")
+    _select_armed_trigger(nodes)
     _set_timing(nodes, wanted, usual_rate)
 
 
@@ -134,6 +136,13 @@ def _set_timing(nodes: Nodes, wanted: Mapping[str, Any], usual_rate: float | Non
         nodes.set("acquisition.exposure", round(exposure * 1e6, 6), *_EXPOSURE)
     if rate and ("frame_rate" in wanted or nodes.writable(*_RATE)):
         nodes.set(key, rate, *_RATE)
+
+
+def _select_armed_trigger(nodes: Nodes) -> None:
+    """TriggerMode speaks only for the selected trigger, and another may have been left on."""
+    for name in _FRAME_TRIGGERS:
+        if not _triggered(nodes):
+            nodes.prefer(name, "TriggerSelector")
 
 
 def _triggered(nodes: Nodes) -> bool:

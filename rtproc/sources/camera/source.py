@@ -12,6 +12,7 @@ import numpy as np
 from rtproc.errors import InputError, RunError, warn
 from rtproc.sources.base import Source, Stamps
 from rtproc.sources.camera.discovery import NO_PRODUCER
+from rtproc.sources.camera.freezes import Freezes
 from rtproc.sources.camera.link import Link
 from rtproc.sources.camera.pixels import FORMATS
 from rtproc.sources.camera.ring import Memory, SharedRing
@@ -70,6 +71,7 @@ class Camera(Source):
         self.frame_rate = _agreed_rate(found["frame_rate"] or wanted.get("frame_rate"), stated)
         usual_timeout = default_timeout(self.frame_rate) if found["trigger"] == "off" else None
         self._tracker = Tracker(self.frame_rate, wanted.get("timeout", usual_timeout), bool(stated))
+        self._freezes = Freezes()
         self.details = found
 
         fitting = _RING_BYTES / (math.prod(self.shape) * self.dtype.itemsize)
@@ -96,9 +98,10 @@ class Camera(Source):
             return Stamps(labels["timestamp"], labels["id"], labels["arrival"])
         try:
             stamps = self._tracker.stamp(labels, seen, time.perf_counter())
+            self._freezes.observe(out[: len(stamps.times)], stamps.frame_ids)
         finally:
             self.dropped = self._tracker.dropped
-            losses = {"incomplete_frames": ring.incomplete}
+            losses = {"incomplete_frames": ring.incomplete, **self._freezes.facts}
             self.details = {**self.details, **self._tracker.facts, **losses}
         if self._failure and not len(labels):  # The frames that came before it have been read.
             raise self._failure

@@ -5,7 +5,6 @@ import json
 import os
 import queue
 import signal
-import sys
 import threading
 import time
 from collections.abc import Iterator, Mapping
@@ -17,7 +16,7 @@ from harvesters.core import Callback
 from rtproc.errors import InputError, RunError
 from rtproc.sources.camera.buffers import Unloader, fact
 from rtproc.sources.camera.device import Devices
-from rtproc.sources.camera.link import ANSWER_TIME, PARTING_TIME
+from rtproc.sources.camera.link import ANSWER_TIME, PARTING_TIME, STOP_SIGNALS
 from rtproc.sources.camera.nodes import Nodes, configure, describe
 from rtproc.sources.camera.ring import SharedRing
 
@@ -32,7 +31,10 @@ class Parent:
         self.gone = False
         self._requests: queue.SimpleQueue[dict[str, Any] | None] = queue.SimpleQueue()
         self._replies = os.fdopen(os.dup(1), "wb")
-        self._nowhere = os.open(os.devnull, os.O_WRONLY)
+        self._lines = os.fdopen(os.dup(0), "rb")
+        self._nowhere = os.open(os.devnull, os.O_RDWR)
+        # On Windows, loading a library can hang for as long as a thread reads standard input.
+        os.dup2(self._nowhere, 0)
         os.dup2(self._nowhere, 1)  # Producers print.
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -62,7 +64,7 @@ class Parent:
 
     def _listen(self) -> None:
         with suppress(OSError, ValueError):
-            for line in sys.stdin.buffer:
+            for line in self._lines:
                 self._requests.put(json.loads(line))
         self.gone = True
         self._requests.put(None)
@@ -80,7 +82,7 @@ class _Incomplete(Callback):
 
 def _ignore_signals() -> None:
     """A service manager signals every process at once, but the parent must stop first."""
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
 
 
