@@ -11,6 +11,7 @@ from rtproc.rig import Rig
 from rtproc.rig.model import Files, validate
 from rtproc.sources.base import Recording
 from rtproc.sources.reading import Reading
+from rtproc.store.maps import MapReader
 from rtproc.store.reader import read_attributes
 from rtproc.store.schema import POSTED
 
@@ -24,10 +25,10 @@ class StoredRun(Recording):
         self._attributes = read_attributes(path)
         try:
             self._group = cast(Any, zarr.open_group(path, mode="r"))
-            self.times = self._group["time"][:]
-            self.frame_ids = self._group["frame_id"][:]
+            self.times = self._series("time")
+            self.frame_ids = self._series("frame_id")
             posted = {
-                key: self._group[name][:] for key, name in POSTED.items() if name in self._group
+                key: self._series(name) for key, name in POSTED.items() if name in self._group
             }
             self.posted = {
                 key: values for key, values in posted.items() if np.isfinite(values).any()
@@ -36,16 +37,33 @@ class StoredRun(Recording):
             raise InputError(f"{path} is damaged: {error}") from error
         if "raw" not in self._group:
             raise InputError(f'{path} cannot be replayed: its output.fields left out "raw"')
-        self._raw = self._group["raw"]
-        self.count, self.shape, self.dtype = (
-            self._raw.shape[0],
-            self._raw.shape[1:],
-            self._raw.dtype,
-        )
+        self._raw = MapReader(path, "raw")
+        self._raw_array = self._group["raw"]
+        self.count = self._raw_array.shape[0]
+        self.shape, self.dtype = self._raw.shape, self._raw.dtype
         if not self.count:
             raise InputError(f"{path} holds no frames")
         source = self._attributes["source"]
         self.embedded, self.details = source["embedded"], source["details"]
+
+    def _series(self, name: str) -> np.ndarray:
+        """rtproc writes every file of a series, whereas a copy may leave out a blank one."""
+        array = self._group[name]
+        is_own = array.metadata.encode_chunk_key((0,)) == "c.0"
+        if is_own and self._first_lost(array, 0, array.shape[0]) is not None:
+            raise ValueError(f"part of {name} is missing")
+        return np.asarray(array[:])
+
+    def _first_lost(self, array: Any, start: int, stop: int) -> int | None:
+        """Of the files that hold these frames, the first frame of the first that is gone."""
+        per_file, *others = array.shards or array.chunks
+        across = [-(-size // part) for size, part in zip(array.shape[1:], others, strict=True)]
+        for number in range(start // per_file, -(-stop // per_file)):
+            for rest in np.ndindex(*across):
+                key = array.metadata.encode_chunk_key((number, *rest))
+                if not (self.path / array.path / key).exists():
+                    return int(number * per_file)
+        return None
 
     def rig(self, given: Rig | None) -> Rig:
         """The run's own rig; or the one given, which borrows its calibration if it has to."""
@@ -62,20 +80,10 @@ class StoredRun(Recording):
         return Rig(validate(sections), given._files)
 
     def read(self, start: int, out: np.ndarray) -> None:
-        # Zarr reads a lost file as zeros, which would pass for counts.
-        frames_per_file = self._raw.shards[0]
-        for number in range(
-            start // frames_per_file, (start + len(out) - 1) // frames_per_file + 1
-        ):
-            if not (self.path / "raw" / f"c.{number}.0.0").exists():
-                raise InputError(
-                    f"{self.path} is damaged: raw frames from {number * frames_per_file} on "
-                    "are missing"
-                )
-        try:
-            out[...] = self._raw[start : start + len(out)]
-        except Exception as error:
-            raise InputError(f"{self.path} is damaged at frame {start}: {error}") from error
+        # Zarr reads a lost or shortened file as zeros, which would pass for counts.
+        if (lost := self._first_lost(self._raw_array, start, start + len(out))) is not None:
+            raise InputError(f"{self.path} is damaged: raw frames from {lost} on are missing")
+        self._raw.read(start, out)
 
     def close(self) -> None:
         pass

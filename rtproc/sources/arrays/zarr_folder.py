@@ -102,7 +102,10 @@ def _chunks_in_shard(path: Path, grid: np.ndarray, layout: dict[str, Any]) -> np
         if file.size < size + checksums:
             raise InputError(f"{path} is cut off")
         start = 0 if layout.get("index_location") == "start" else file.size - size - checksums
-        entries = np.frombuffer(file.read(start, size), np.int64).reshape(*grid, 2)
+        big = layout["index_codecs"][0].get("configuration", {}).get("endian") == "big"
+        entries = np.frombuffer(file.read(start, size), ">i8" if big else "<i8").reshape(*grid, 2)
+        if entries.sum(axis=-1).max() > file.size:  # Zarr would read what is gone as fill values.
+            raise InputError(f"{path} is cut off")
     return np.argwhere(entries[..., 0] != -1)
 
 
