@@ -102,7 +102,7 @@ class GpuPipeline:
         self._chain = None
         self._free.clear()
         self._busy.clear()
-        with suppress(RuntimeError):
+        with suppress(RuntimeError), cupy.cuda.Device(0):  # Each device has a pool of its own.
             cupy.get_default_memory_pool().free_all_blocks()
 
     def _send(

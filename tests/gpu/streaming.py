@@ -2,7 +2,8 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
+from types import SimpleNamespace
 
 import cupy
 import numpy as np
@@ -187,3 +188,21 @@ def test_running_out_of_memory_fails_the_run_and_keeps_its_frames(device, comman
     expected = process(make_rig(), FRAMES[:made], TIMES[:made], "gpu")
     np.testing.assert_array_equal(run["heat_flux"][:made], expected.heat_flux)
     assert np.isnan(run["heat_flux"][made:]).all()
+
+
+def test_the_pool_that_is_emptied_is_that_of_the_first_device(device, shot, out, monkeypatch):
+    current, emptied, pool = [1], [], cupy.get_default_memory_pool()
+
+    @contextmanager
+    def choose(number):
+        current.append(number)
+        yield
+        current.pop()
+
+    run = prepare_replay(shot, make_rig(), out, backend="gpu")
+    watched = SimpleNamespace(free_all_blocks=lambda: emptied.append(current[-1]))
+    monkeypatch.setattr(cupy.cuda, "Device", choose)
+    monkeypatch.setattr(cupy, "get_default_memory_pool", lambda: watched)
+    run.complete()
+    pool.free_all_blocks()
+    assert set(emptied) == {0}
