@@ -1,9 +1,10 @@
 """Room and speed on the disk that runs will be written to."""
 
 import os
+import secrets
 import shutil
-import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,10 @@ def examine_disk(folder: Path) -> dict[str, Any]:
 def _write_speed(folder: Path, blocks: int) -> float:
     """In bytes per second, of data that no file system can compress."""
     block, written = os.urandom(_BLOCK_BYTES), 0
-    with tempfile.TemporaryFile(dir=folder, prefix="rtproc-doctor-") as file:
+    # Not from tempfile, which on Windows retries without end in a folder that denies access.
+    path = folder / f".rtproc-doctor-{secrets.token_hex(4)}"
+    with ExitStack() as tidy, path.open("xb") as file:
+        tidy.callback(path.unlink)
         start = time.perf_counter()
         for _ in range(blocks):
             written += file.write(block)

@@ -1,7 +1,8 @@
 """Outputs that appear whole or not at all, and never in place of something else."""
 
 import os
-import tempfile
+import secrets
+import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -34,11 +35,15 @@ def creating(output: Path) -> Iterator[None]:
 @contextmanager
 def hidden_folder(within: Path, output: Path) -> Iterator[Path]:
     """A place to draft `output`, on the disk that it will go to."""
+    # Not from tempfile: on Windows, files moved out of its private folders stay private.
+    hidden = within / f".rtproc-export-{secrets.token_hex(4)}"
     with creating(output):
         within.mkdir(parents=True, exist_ok=True)
-        hidden = tempfile.TemporaryDirectory(prefix=".rtproc-export-", dir=within)
-    with hidden:
-        yield Path(hidden.name)
+        hidden.mkdir()
+    try:
+        yield hidden
+    finally:
+        shutil.rmtree(hidden, ignore_errors=True)
 
 
 def _check(path: Path, folder: bool, overwrite: bool) -> None:
@@ -65,5 +70,5 @@ def drafting(outputs: Sequence[Path], folder: bool, overwrite: bool) -> Iterator
             _check(path, folder, overwrite)  # The name may have been taken in the meantime.
         for path in outputs:
             if folder and path.exists():  # No system replaces a full folder in one step.
-                path.rename(Path(tempfile.mkdtemp(dir=drafts), "replaced"))
+                path.rename(drafts / f"replaced-{secrets.token_hex(4)}")
             (drafts / path.name).replace(path)
