@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 
 import numpy as np
-from rtproc.analysis.wetting import dry_threshold
 
-from rtproc.analysis.regions import LEAST_DIFFERENCE
+from rtproc.analysis.convection import LEAST_DIFFERENCE
+from rtproc.analysis.wetting import dry_threshold
 from rtproc.engine.foil import flux_sign
 from rtproc.engine.heater import Heating
 from rtproc.errors import InputError

@@ -183,7 +183,7 @@ def test_a_real_frame_is_nan_where_it_is_out_of_range(real_data, out):
 
 def test_rounding_keeps_its_bound_and_leaves_the_raw_frames_alone(tmp_path):
     frames = np.random.default_rng(0).normal(0, 0.02, (40, 30, 50)).astype(np.float32)
-    frames[:, 10:20] += 1500
+    frames[:, 10:20] += 0.5
     np.save(tmp_path / "frames.npy", frames)
     rig = """
         camera = { pixel_size = "0.2 mm", frame_rate = 40 }

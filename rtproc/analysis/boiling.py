@@ -80,13 +80,7 @@ def analyse(analysis: "Analysis") -> Findings:
         _data(curves, scanned, trace).assign_coords(stored.coordinates),
         _tables(scanned.samples, trace.mean(thresholds), stored.pixel_area),
     )
-    doubts = notes(found, scanned, trace, noise)
-    if trace is analysis._traces.get("window") and not stored.settings.regions:
-        doubts.append(
-            "Only the round window found in the first frame is analysed. A large dry patch can "
-            "pass for one: if it has, give boiling.region."
-        )
-    return replace(found, notes=doubts)
+    return replace(found, notes=notes(found, scanned, trace, noise))
 
 
 def _ratio(above: np.ndarray | float, below: np.ndarray | float) -> np.ndarray:

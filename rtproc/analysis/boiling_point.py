@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtproc.analysis.convection import LEAST_DIFFERENCE
 from rtproc.analysis.fluids import FluidProperties, critical_heat_fluxes, fluid_properties
-from rtproc.analysis.regions import LEAST_DIFFERENCE
 from rtproc.analysis.results import Result
 from rtproc.analysis.trace import Trace
 

@@ -174,8 +174,12 @@ class Analysis:
         if masks.keys() - {settings.lamp and settings.lamp.patch}:
             return masks
         name, mask = "frame", np.ones(shape, bool)
-        if self.window:
-            name, mask = "window", Region.model_construct(circle=self.window).mask(shape)
+        if self.window and not settings.boiling:  # A large dry patch can pass for a window.
+            # The filters and the stencil spread the rim's step, which would pass for a flux.
+            margin = 2 + 3 * (settings.filters.gaussian_sigma or 0)
+            radius = max(self.window.radius - margin, self.window.radius / 2)
+            circle = self.window.model_copy(update={"radius": radius})
+            name, mask = "window", Region.model_construct(circle=circle).mask(shape)
         if isinstance(settings.wall, Foil) and mask[1:-1, 1:-1].any():
             mask = np.pad(mask[1:-1, 1:-1], 1)  # The outer ring has no flux.
         return {name: mask} | masks

@@ -7,19 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from rtproc.analysis.convection import H_UNIT, coefficient, fluid_temperature, or_nan
 from rtproc.analysis.fluids import fluid_properties
-from rtproc.analysis.impact import (
-    H_UNIT,
-    Event,
-    accumulated,
-    coefficient,
-    excess_flux,
-    fluid_temperature,
-    furthest,
-    locate,
-    or_nan,
-    with_share,
-)
+from rtproc.analysis.impact import Event, accumulated, excess_flux, furthest, locate, with_share
 from rtproc.analysis.phases import departure, later_onsets
 from rtproc.analysis.results import Findings, Result, described
 from rtproc.analysis.timing import find_timing, leading

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from rtproc.analysis.centre import Patch, find_patch, sampled
+from rtproc.analysis.convection import H_UNIT, coefficient, fluid_temperature
 from rtproc.analysis.phases import departure, noise_of
 from rtproc.analysis.radial import Rings, radial_pass
 from rtproc.analysis.results import Result, described
@@ -21,22 +22,6 @@ from rtproc.rig.impact import Impact
 
 if TYPE_CHECKING:
     from rtproc.analysis.core import Analysis
-
-H_UNIT = "W m-2 K-1"
-_LEAST_DIFFERENCE = 0.1
-"""K, under which h is no more than noise divided by noise."""
-
-
-def or_nan(value: float | None) -> float:
-    return math.nan if value is None else value
-
-
-def fluid_temperature(trace: Trace) -> float:
-    return or_nan(trace.settings.fluid.temperature if trace.settings.fluid else None)
-
-
-def coefficient(flux: np.ndarray | float, difference: np.ndarray | float) -> np.ndarray:
-    return flux / np.where(np.abs(difference) > _LEAST_DIFFERENCE, difference, np.nan)
 
 
 def excess_flux(trace: Trace, timing: Timing) -> np.ndarray:

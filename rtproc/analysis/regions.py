@@ -7,8 +7,6 @@ import numpy as np
 
 from rtproc.rig.regions import Region
 
-LEAST_DIFFERENCE = 0.1
-"""K between wall and fluid, under which h is no more than noise divided by noise."""
 _BLOCK_PIXELS = 1 << 22
 _SUMS = ("temperature", "heat_flux", "wet", "wet_temperature")
 

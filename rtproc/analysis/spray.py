@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rtproc.analysis.centre import Patch
-from rtproc.analysis.impact import H_UNIT, Event, coefficient, fluid_temperature, locate, with_share
+from rtproc.analysis.convection import H_UNIT, coefficient, fluid_temperature
+from rtproc.analysis.impact import Event, locate, with_share
 from rtproc.analysis.phases import departure, later_onsets, noise_of, shut_off, steady_from
 from rtproc.analysis.results import Findings, Result
 from rtproc.analysis.timing import Timing, find_timing, frame_at, leading

@@ -63,12 +63,18 @@ def find_timing(trace: Trace, section: Impact, kind: str, notes: list[str]) -> T
     return Timing(slice(first, onset), slice(onset, stop), start)
 
 
+def began_earlier(trace: Trace, onset: int) -> bool:
+    """Whether what was taken for an onset is the middle of a change."""
+    known = np.isfinite(values := leading(trace))
+    change = departure(trace, values, slice(0, onset))
+    return was_under_way(trace.times[known], change[known], int(known[:onset].sum()))
+
+
 def _found_onset(trace: Trace, stop: int, kind: str, notes: list[str]) -> int | None:
     onset, advice = find_onset(trace), f"If there is one, give {kind}.onset."
     if onset is not None and onset < stop:
-        known = np.isfinite(values := leading(trace))
-        change = departure(trace, values, slice(0, onset))
-        if was_under_way(trace.times[known], change[known], int(known[:onset].sum())):
+        known = np.isfinite(leading(trace))
+        if began_earlier(trace, onset):
             notes.append(f"No onset was found: the run starts in the middle of a change. {advice}")
         elif _leaves_fluid(trace, onset):
             notes.append(

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from rtproc.analysis.convection import coefficient, fluid_temperature
 from rtproc.analysis.events import find_onset
 from rtproc.analysis.results import Findings, Result, described
+from rtproc.analysis.timing import began_earlier
 from rtproc.analysis.trace import Trace, bridged
 from rtproc.engine.foil import flux_sign
 from rtproc.uncertainty.budget import Budget
 
-_LEAST_DIFFERENCE = 0.1
-"""K between wall and fluid, under which h is no more than noise divided by noise."""
 _CURVES = {
     "temperature": ("mean wall temperature", "degC"),
     "heat_flux": ("mean heat flux", "W m-2"),
@@ -23,14 +23,11 @@ _CURVES = {
 }
 
 
-def _coefficient(trace: Trace, flux: np.ndarray | float, wall: np.ndarray | float) -> np.ndarray:
-    fluid = trace.settings.fluid.temperature if trace.settings.fluid else None
-    difference = np.asarray(wall) - (math.nan if fluid is None else fluid)
-    return flux / np.where(np.abs(difference) > _LEAST_DIFFERENCE, difference, np.nan)
-
-
 def _curves(trace: Trace) -> np.ndarray:
-    sign, h = flux_sign(trace.settings), _coefficient(trace, trace.heat_flux, trace.temperature)
+    sign, h = (
+        flux_sign(trace.settings),
+        coefficient(trace.heat_flux, trace.temperature - fluid_temperature(trace)),
+    )
     return np.array([trace.temperature, sign * trace.heat_flux, sign * trace.power, h])
 
 
@@ -49,7 +46,7 @@ def _numbers(trace: Trace, onset: int | None, peak: int) -> list[Result]:
             "mean_h",
             "Heat transfer coefficient",
             "W m-2 K-1",
-            float(_coefficient(trace, flux, temperature)),
+            float(coefficient(flux, temperature - fluid_temperature(trace))),
         ),
         Result("area", "Area", "m2", trace.area),
     ]
@@ -62,6 +59,8 @@ def _numbers(trace: Trace, onset: int | None, peak: int) -> list[Result]:
 
 def region_findings(trace: Trace, budget: Budget) -> Findings:
     onset = None if trace.settings.boiling else find_onset(trace)
+    if onset is not None and began_earlier(trace, onset):
+        onset = None
     peak = int(np.argmax(np.nan_to_num(np.abs(trace.heat_flux))))
     numbers = partial(_numbers, onset=onset, peak=peak)
     # Unknown pixels add nothing to a total. What they would add, if like the rest, is in doubt.

@@ -89,7 +89,7 @@ def headline(analysis: Analysis) -> Section:
         conventions += (
             " Heat flux is positive from the wall into the fluid."
             if analysis.stored.sign > 0
-            else " In the regions and the maps, heat flux is positive from the fluid into the wall."
+            else " Heat flux is positive from the fluid into the wall."
         )
     else:
         conventions += " The run has temperatures only, and no heat flux."

@@ -310,9 +310,9 @@ def test_frames_without_heating_are_left_out(pool):
     assert said(analysis.experiment, "off in 9 frames")
 
 
-def test_a_window_that_was_found_is_mentioned(pool):
-    found = pool(stripes(range(2)), window=Circle(x=20, y=6, radius=5)).experiment
-    assert said(found, "round window")
+def test_a_dry_patch_that_passes_for_a_window_does_not_limit_the_region(pool):
+    found = pool(stripes(range(2)), window=Circle(x=20, y=6, radius=5))
+    assert list(found.regions) == ["frame"]
 
 
 def test_patches_join_at_corners_and_know_when_they_are_cut():
