@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from rtproc.cli import (
+    batch,
     bench,
     calibrate,
     cameras,
@@ -38,6 +39,7 @@ _COMMANDS = (
     init.init,
     info.info,
     replay.replay,
+    batch.batch,
     export.export,
     report.report,
     campaign.campaign,

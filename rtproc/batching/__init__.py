@@ -1,0 +1,1 @@
+"""Replaying many recordings on the workers of a Dask cluster."""

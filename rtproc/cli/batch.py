@@ -1,0 +1,135 @@
+import signal
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rtproc.cli.common import (
+    BackendName,
+    BackendOption,
+    JsonOption,
+    OverwriteOption,
+    print_json,
+    progress_bar,
+)
+from rtproc.errors import InputError, RunError, require, warn
+
+if TYPE_CHECKING:
+    from rtproc.batching.jobs import Job, Outcome
+
+_RESULTS = ("processed", "skipped", "failed", "unfinished")
+_STEPS = 1000
+"""Of the progress bar, for each recording."""
+
+
+def batch(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the runs.")],
+    inputs: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="INPUT...", help="Recordings, earlier runs or folders of them."),
+    ] = None,
+    rig: Annotated[
+        Path | None, typer.Option(help="The rig file. An earlier run has its own.")
+    ] = None,
+    list_file: Annotated[
+        Path | None,
+        typer.Option("--list", metavar="FILE", help="Recordings, perhaps with rigs and times."),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="A Dask scheduler to use, in place of this machine."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Worker processes on this machine.")
+    ] = None,
+    backend: BackendOption = BackendName.auto,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Process many recordings, on this machine or on a Dask cluster."""
+    if scheduler and workers:
+        raise InputError("--workers: is for this machine; a scheduler has its own workers")
+    require("distributed", "cluster", "rtproc batch")
+    from rtproc.batching.core import run_batch, share_done
+    from rtproc.batching.planning import plan
+
+    jobs, ignored = plan(inputs or [], out, rig, list_file, overwrite)
+    done: dict[Path, Outcome] = {}
+    breakdown = None
+    with _interruptible() as interrupted, progress_bar() as show:
+
+        def watch(running: "list[Job]") -> None:
+            if sys.stderr.isatty():
+                share = len(done) + sum(map(share_done, running))
+                show(f"{len(jobs):,} recordings", int(share * _STEPS), len(jobs) * _STEPS)
+
+        outcomes = run_batch(
+            jobs,
+            out,
+            scheduler=scheduler,
+            workers=workers,
+            backend=backend.value,
+            stop=interrupted,
+            watch=watch,
+        )
+        try:
+            with closing(outcomes):
+                for outcome in outcomes:
+                    done[outcome.store] = outcome
+                    _announce(outcome)
+        except RunError as error:
+            breakdown = error
+
+    every = [done.get(job.out) or job.outcome("unfinished") for job in jobs]
+    counts = Counter[str](outcome.result for outcome in every)
+    if as_json:
+        print_json(
+            {result: counts[result] for result in _RESULTS}
+            | {"recordings": [outcome.model_dump(mode="json") for outcome in every]}
+            | {"ignored": list(map(str, ignored))}
+        )
+    else:
+        for outcome in every:
+            print(_printable(f"{outcome.result:<11}{outcome.input} -> {outcome.store}"))
+        tally = [f"{counts[result]:,} {result}" for result in _RESULTS if counts[result]]
+        tally += [f"other files ignored: {len(ignored):,}"] * bool(ignored)
+        print(f"{out}: {', '.join(tally)}")
+    if breakdown:
+        raise breakdown
+    if counts["failed"] or counts["unfinished"]:
+        raise typer.Exit(130 if interrupted() else 1)
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
+
+
+def _announce(outcome: "Outcome") -> None:
+    def about(message: str) -> str:
+        named = message.startswith(str(outcome.input))
+        return _printable(message if named else f"{outcome.input}: {message}")
+
+    for message in outcome.warnings:
+        warn(about(message))
+    if outcome.error:
+        print(f"error: {about(outcome.error)}", file=sys.stderr)
+
+
+@contextmanager
+def _interruptible() -> Iterator[Callable[[], bool]]:
+    """The first Ctrl-C is only noted. A second one raises KeyboardInterrupt as usual."""
+    noted: list[int] = []
+
+    def note(number: int, frame: object) -> None:
+        noted.append(number)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    before = signal.signal(signal.SIGINT, note)
+    try:
+        yield lambda: bool(noted)
+    finally:
+        signal.signal(signal.SIGINT, before)
