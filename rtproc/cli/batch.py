@@ -1,3 +1,4 @@
+import os
 import signal
 import sys
 from collections import Counter
@@ -126,6 +127,7 @@ def _interruptible() -> Iterator[Callable[[], bool]]:
 
     def note(number: int, frame: object) -> None:
         noted.append(number)
+        os.write(2, b"\nstopping; press Ctrl-C again not to wait\n")  # print is not re-entrant
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
     before = signal.signal(signal.SIGINT, note)

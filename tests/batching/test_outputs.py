@@ -3,10 +3,12 @@
 import json
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from distributed.protocol.pickle import dumps, loads
 from filelock import FileLock
 from numpy.testing import assert_array_equal
 
@@ -135,6 +137,13 @@ def test_an_earlier_run_brings_its_own_rig(job):
     (again,) = plan([earlier], OUT.parent).jobs
     assert [attempt(again).result, attempt(again).result] == ["processed", "skipped"]
     assert_array_equal(open_run(again.out).heat_flux, open_run(earlier).heat_flux)
+
+
+def test_the_task_can_be_unpacked_where_there_is_no_rtproc(monkeypatch):
+    packed = dumps(portable_task())
+    for name in [name for name in sys.modules if name.partition(".")[0] == "rtproc"]:
+        monkeypatch.setitem(sys.modules, name, None)
+    assert loads(packed)("1.0", {}) == {"unfit": "does not have rtproc installed"}
 
 
 def test_a_worker_says_what_it_lacks(job):
