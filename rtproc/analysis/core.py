@@ -71,7 +71,7 @@ class Analysis:
 
     @cached_property
     def regions(self) -> dict[str, Findings]:
-        """Those of the rig; with none there, the window or else the frame."""
+        """Those of the rig but the lamp's patch; with none, the window or else the frame."""
         return {name: region_findings(trace, self._budget) for name, trace in self._traces.items()}
 
     @property
@@ -170,8 +170,9 @@ class Analysis:
     @cached_property
     def _masks(self) -> dict[str, np.ndarray]:
         settings, shape = self.stored.settings, self.stored.shape
-        masks = {region.name: region.mask(shape) for region in settings.regions}
-        if masks.keys() - {settings.lamp and settings.lamp.patch}:
+        patch = settings.lamp and settings.lamp.patch  # Its temperature is taken to be constant.
+        masks = {r.name: r.mask(shape) for r in settings.regions if r.name != patch}
+        if masks:
             return masks
         name, mask = "frame", np.ones(shape, bool)
         if self.window and not settings.boiling:  # A large dry patch can pass for a window.
@@ -182,7 +183,7 @@ class Analysis:
             name, mask = "window", Region.model_construct(circle=circle).mask(shape)
         if isinstance(settings.wall, Foil) and mask[1:-1, 1:-1].any():
             mask = np.pad(mask[1:-1, 1:-1], 1)  # The outer ring has no flux.
-        return {name: mask} | masks
+        return {name: mask & ~settings.mask(patch, shape) if patch else mask}
 
     @cached_property
     def _survey(self) -> Survey:
@@ -207,10 +208,12 @@ class Analysis:
         return {name: self._trace_of(mask, *next(series)) for name, mask in self._masks.items()}
 
     def _trace(self, name: str | None) -> Trace:
-        """With no name, that of the main region: the first that is not the lamp's patch."""
-        lamp = self.stored.settings.lamp
-        others = (other for other in self._traces if not lamp or other != lamp.patch)
-        return self._traces[name or next(others, next(iter(self._traces)))]
+        """With no name, that of the main region, which is the first."""
+        if name and name not in self._traces:
+            raise InputError(
+                f'{self.kind}.region: "{name}" is the lamp\'s patch, which has no flux'
+            )
+        return self._traces[name or next(iter(self._traces))]
 
     def _trace_of(
         self, mask: np.ndarray, temperature: np.ndarray, heat_flux: np.ndarray, coverage: np.ndarray

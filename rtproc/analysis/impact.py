@@ -30,12 +30,7 @@ def excess_flux(trace: Trace, timing: Timing) -> np.ndarray:
 
 def accumulated(trace: Trace, flux: np.ndarray, frames: slice) -> np.ndarray:
     """J into the fluid by each of some frames, since the frame before them."""
-    power = bridged(trace.times, flux) * trace.area
-    if trace.weights[0]:  # The fluxes are those of instants, not means since the frame before.
-        power = (power + np.r_[power[0], power[:-1]]) / 2
-    energy = np.full(len(power), np.nan)
-    energy[frames] = np.cumsum((power * np.diff(trace.times, prepend=trace.times[0]))[frames])
-    return energy
+    return trace.accumulated(flux * trace.area, frames)
 
 
 def furthest(values: np.ndarray, frames: slice) -> int:
@@ -182,7 +177,7 @@ class Event:
         power = sign * excess[self._excess_peak] * trace.area
         level = sign * trace.mean(trace.heat_flux, self.timing.before)
         return [
-            Result("excess_energy", "Energy above the level before", "J", above),
+            Result("excess_energy", "Excess energy, over the level before", "J", above),
             Result("peak_excess_power", "Peak power above the level before", "W", power),
             Result("energy", "Total energy during the event", "J", energy),
             Result("peak_power", "Peak of the total power", "W", peak * trace.area),

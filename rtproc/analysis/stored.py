@@ -22,6 +22,7 @@ from rtproc.rig.wall import Foil
 from rtproc.store.maps import MapReader
 from rtproc.store.reader import open_run, read_attributes
 from rtproc.store.schema import MAPS, POSTED
+from rtproc.timing import check_times
 
 _ANALYSIS_SECTIONS = ("regions", "fluid", "uncertainty", "conditions", *KINDS)
 _PROCESSING_SECTIONS = (
@@ -51,6 +52,7 @@ class StoredMaps:
         self.count = len(self.times)
         if not self.count:
             raise InputError(f"{path} holds no frames")
+        check_times(self.times, name=f"{path} is damaged")
         if self.fields == ("raw",):
             raise InputError(f"{path} holds only raw frames; replay it to get its maps")
         self._readers = {name: MapReader(path, name) for name in self.fields}

@@ -11,9 +11,10 @@ from rtproc.analysis.convection import coefficient, fluid_temperature
 from rtproc.analysis.events import find_onset
 from rtproc.analysis.results import Findings, Result, described
 from rtproc.analysis.timing import began_earlier
-from rtproc.analysis.trace import Trace, bridged
+from rtproc.analysis.trace import Trace
 from rtproc.engine.foil import flux_sign
 from rtproc.uncertainty.budget import Budget
+from rtproc.uncertainty.noise import CAMERA
 
 _CURVES = {
     "temperature": ("mean wall temperature", "degC"),
@@ -29,6 +30,10 @@ def _curves(trace: Trace) -> np.ndarray:
         coefficient(trace.heat_flux, trace.temperature - fluid_temperature(trace)),
     )
     return np.array([trace.temperature, sign * trace.heat_flux, sign * trace.power, h])
+
+
+def _energy(trace: Trace) -> np.ndarray:
+    return flux_sign(trace.settings) * trace.accumulated(trace.power)
 
 
 def _numbers(trace: Trace, onset: int | None, peak: int) -> list[Result]:
@@ -53,7 +58,9 @@ def _numbers(trace: Trace, onset: int | None, peak: int) -> list[Result]:
     if onset is not None:
         excess = (trace.heat_flux - trace.mean(trace.heat_flux, slice(onset))) * trace.coverage
         energy = sign * trace.area * trace.integral(excess, slice(onset, None))
-        results.insert(1, Result("excess_energy", "Energy above the level before", "J", energy))
+        results.insert(
+            1, Result("excess_energy", "Excess energy, over the level before", "J", energy)
+        )
     return results
 
 
@@ -79,10 +86,13 @@ def region_findings(trace: Trace, budget: Budget) -> Findings:
         Result("coverage", "Share of pixels and time that is known", "", coverage),
         Result("onset_time", "Onset", "s", math.nan if onset is None else trace.times[onset]),
     ]
-    return Findings(results, _series(trace, budget), notes=_doubts(trace))
+    return Findings(
+        results, _series(trace, budget, results[0].budget.get(CAMERA, 0)), notes=_doubts(trace)
+    )
 
 
-def _series(trace: Trace, budget: Budget) -> xr.Dataset:
+def _series(trace: Trace, budget: Budget, noise: float) -> xr.Dataset:
+    """`noise` is that of the whole run's energy, which is taken to hold throughout."""
     curves, bands = _curves(trace), budget.bands(trace, _curves)
     variables = {}
     for (name, (label, unit)), curve, band in zip(_CURVES.items(), curves, bands, strict=True):
@@ -90,11 +100,10 @@ def _series(trace: Trace, budget: Budget) -> xr.Dataset:
         variables[f"{name}_uncertainty"] = described(
             "time", band, f"uncertainty of the {label}", unit.replace("degC", "K")
         )
-    energy = np.cumsum(bridged(trace.times, curves[2]) * trace.weights)
-    power = bridged(trace.times, curves[2])
-    if trace.weights[0]:  # The trapezoidal rule has already counted half of the step to come.
-        energy -= power * np.diff(trace.times, append=trace.times[-1]) / 2
+    energy, whole = _energy(trace), _energy(replace(trace, coverage=np.ones(len(trace.times))))
+    band = np.sqrt(budget.systematic(trace, _energy) ** 2 + (whole - energy) ** 2 + noise**2)
     variables["energy"] = described("time", energy, "energy since the first frame", "J")
+    variables["energy_uncertainty"] = described("time", band, "uncertainty of the energy", "J")
     variables["coverage"] = described("time", trace.coverage, "share of known pixels", "")
     return xr.Dataset(variables, {"time": described("time", trace.times, "time", "s")})
 

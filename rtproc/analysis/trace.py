@@ -42,6 +42,15 @@ class Trace:
     def integral(self, values: np.ndarray, frames: slice = slice(None)) -> float:
         return float(bridged(self.times, values)[frames] @ self.weights[frames])
 
+    def accumulated(self, values: np.ndarray, frames: slice = slice(None)) -> np.ndarray:
+        """The integral up to each of some frames, from the frame before them. NaN for others."""
+        values = bridged(self.times, values)
+        if self.weights[0]:  # The fluxes are those of instants, not means since the frame before.
+            values = (values + np.r_[values[0], values[:-1]]) / 2
+        totals = np.full(len(values), np.nan)
+        totals[frames] = np.cumsum((values * np.diff(self.times, prepend=self.times[0]))[frames])
+        return totals
+
     def mean(self, values: np.ndarray, frames: slice = slice(None)) -> float:
         """Weighted by time, over the frames that have a value."""
         known = np.isfinite(values[frames])

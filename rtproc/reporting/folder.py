@@ -1,5 +1,6 @@
 """A report's folder: written aside, then put in place without harming what else is there."""
 
+import contextlib
 import json
 import math
 import os
@@ -156,6 +157,9 @@ def _merge(draft: _Draft, out: Path, page_name: str) -> None:
             f"{out / taken[0]} is not part of an earlier report, so it is not overwritten; "
             "move it, or choose another folder"
         )
+    for name in earlier:  # Windows refuses this for a table that a spreadsheet has open.
+        with contextlib.suppress(FileNotFoundError):
+            (out / name).open("r+b").close()
     for name in (page_name, *earlier):
         (out / name).unlink(missing_ok=True)
     for name in (*draft.files, SUMMARY, page_name):

@@ -29,8 +29,7 @@ def known(results: list[Result]) -> list[Result]:
 
 
 def main_region(analysis: Analysis) -> str:
-    main = analysis._trace(None)
-    return next(name for name in analysis.regions if analysis._trace(name) is main)
+    return next(iter(analysis.regions))
 
 
 def every_result(analysis: Analysis) -> Iterator[tuple[dict[str, str], Result]]:

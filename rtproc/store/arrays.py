@@ -16,12 +16,12 @@ import numpy as np
 from numcodecs import blosc
 
 from rtproc.store.files import page_buffer, sync, whole_pages, write_at, write_pages
+from rtproc.store.schema import NO_CHUNK
 
 _BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
 _LEVEL = 5
 _CHUNK_PIXELS = 1 << 18
 _SHARD_FRAMES = 512
-_NO_CHUNK = np.iinfo(np.uint64).max
 
 
 class GrowingArray(ABC):
@@ -192,7 +192,7 @@ class MapArray(GrowingArray):
         with self._lock:
             if shard not in self._ends:
                 slabs = _SHARD_FRAMES // self._chunk_shape[0]
-                index = np.full((slabs, self._bands, 2), _NO_CHUNK, "<u8")
+                index = np.full((slabs, self._bands, 2), NO_CHUNK, "<u8")
                 # Frames whose maps were skipped may be visible already, so it must appear whole.
                 draft = self.folder / "shard.draft"
                 draft.write_bytes(index.tobytes())

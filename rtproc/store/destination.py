@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rtproc.errors import InputError, warn
+from rtproc.store.files import patiently
 from rtproc.store.reader import being_written, is_run
 
 
@@ -43,8 +44,9 @@ class Destination:
     def clear(self) -> None:
         self._check()  # Another run may have taken the name while this one was preparing.
         if self.path.exists():
-            self._aside = self.path.rename(
-                self.path.with_stem(f"{self.path.stem}-replaced-{secrets.token_hex(3)}")
+            self._aside = patiently(
+                self.path.rename,
+                self.path.with_stem(f"{self.path.stem}-replaced-{secrets.token_hex(3)}"),
             )
 
     def settle(self, complete: bool) -> None:
@@ -60,4 +62,4 @@ class Destination:
     def restore(self) -> None:
         """The new run is gone."""
         if self._aside:
-            self._aside.rename(self.path)
+            patiently(self._aside.rename, self.path)

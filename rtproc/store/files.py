@@ -1,16 +1,20 @@
 """Writes that a kill cannot leave half done, on POSIX and Windows alike."""
 
+import contextlib
 import errno
 import json
 import os
+import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 _PAGE = 4096
+_RETRIES = 100 if os.name == "nt" else 0
+_T = TypeVar("_T")
 
 
 def whole_pages(size: int) -> int:
@@ -56,6 +60,11 @@ def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY if folder else os.O_RDWR)
     try:
         os.fsync(descriptor)
+        if sys.platform == "darwin":  # There, fsync leaves the data in the drive's own cache.
+            import fcntl
+
+            with contextlib.suppress(OSError):
+                fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
     finally:
         os.close(descriptor)
 
@@ -65,11 +74,13 @@ def replace_json(path: Path, content: Any, draft: Path, durable: bool) -> None:
     draft.write_text(json.dumps(content, indent=1), encoding="ascii")
     if durable:
         sync(draft)
-    for attempts_left in reversed(range(100)):
-        try:
-            draft.replace(path)
-            return
-        except PermissionError:  # Windows refuses for as long as a reader has the file open.
-            if not attempts_left:
-                raise
-            time.sleep(0.02)
+    patiently(draft.replace, path)
+
+
+def patiently(action: Callable[..., _T], *arguments: Any) -> _T:
+    """Windows refuses to open, rename or replace a file for as long as another program uses it."""
+    for _ in range(_RETRIES):
+        with contextlib.suppress(PermissionError):
+            return action(*arguments)
+        time.sleep(0.02)
+    return action(*arguments)

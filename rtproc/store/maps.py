@@ -7,8 +7,7 @@ import numpy as np
 from numcodecs import blosc
 
 from rtproc.errors import InputError
-
-_NO_CHUNK = np.iinfo(np.uint64).max
+from rtproc.store.schema import NO_CHUNK
 
 
 class MapReader:
@@ -69,7 +68,7 @@ class MapReader:
                 first = max(band * rows, top)
                 part = out[:, first - top : (band + 1) * rows - top]
                 place, size = entries[band]
-                if place == _NO_CHUNK:
+                if place == NO_CHUNK:
                     self._fill(part)
                     continue
                 file.seek(place)

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock, Timeout
 
-from rtproc.errors import InputError
+from rtproc.errors import InputError, warn
+from rtproc.store.damage import damage
+from rtproc.store.files import patiently
 from rtproc.store.schema import FORMAT_VERSION, LOCK
 
 if TYPE_CHECKING:
@@ -16,13 +18,13 @@ if TYPE_CHECKING:
 
 def is_run(path: Path) -> bool:
     try:
-        return {"format_version", "state", "rig"} <= _raw_attributes(path).keys()
+        return {"format_version", "state", "rig"} <= _root(path)["attributes"].keys()
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return False
 
 
-def _raw_attributes(path: Path) -> dict[str, Any]:
-    return json.loads((path / "zarr.json").read_bytes())["attributes"]
+def _root(path: Path) -> dict[str, Any]:
+    return json.loads(patiently((path / "zarr.json").read_bytes))
 
 
 def being_written(path: Path) -> bool:
@@ -42,7 +44,7 @@ def read_attributes(path: Path) -> dict[str, Any]:
     if not is_run(path):
         raise InputError(f"{path} {'is not an rtproc run' if path.exists() else 'does not exist'}")
     alive = being_written(path)
-    attributes = _raw_attributes(path)
+    attributes = _root(path)["attributes"]
     version, state = attributes["format_version"], attributes["state"]
     if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"{path} has format version {version}, which needs a newer rtproc")
@@ -59,8 +61,16 @@ def open_run(path: str | PathLike[str]) -> "xarray.Dataset":
     state = read_attributes(path)["state"]
     try:
         run = xarray.open_zarr(path, chunks=None)
+        lost = list(
+            damage(path, (_root(path).get("consolidated_metadata") or {}).get("metadata", {}))
+        )
     except Exception as error:
         raise InputError(f"{path} is damaged: {error}") from error
+    if lost:
+        warn(
+            f"{path} is damaged: files are missing or cut short for {', '.join(lost)}. "
+            "What they held reads as zeros or NaN"
+        )
     if state == "interrupted":
         run.attrs["state"] = state
     return run

@@ -7,6 +7,9 @@ FORMAT_VERSION = 1
 LOCK = "time/writer.lock"
 """Held by the process that is writing. Inside an array's folder, where Zarr does not look."""
 
+NO_CHUNK = 2**64 - 1
+"""In the index of a shard."""
+
 MAPS: dict[str, dict[str, Any]] = {
     "raw": {"long_name": "frames as they arrived"},
     "temperature": {"long_name": "wall temperature", "units": "degC"},

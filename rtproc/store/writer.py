@@ -1,5 +1,6 @@
 """Writing a run so that it can be opened at any moment."""
 
+import contextlib
 import secrets
 import shutil
 import threading
@@ -11,7 +12,7 @@ import numpy as np
 from filelock import FileLock
 
 from rtproc.store.arrays import GrowingArray, MapArray, PlainArray
-from rtproc.store.files import replace_json, sync
+from rtproc.store.files import patiently, replace_json, sync
 from rtproc.store.schema import FORMAT_VERSION, LOCK, MAPS, OPTIONAL_SERIES, SERIES
 
 _RESERVE = "time/reserve"
@@ -62,7 +63,7 @@ class StoreWriter:
                 self._add(axis, np.arange(size) * pitch, (axis,), {"units": "m"})
             (self.path / _RESERVE).write_bytes(secrets.token_bytes(_RESERVE_BYTES))
             self.commit(0, {})
-            self.path = self.path.rename(path)
+            self.path = patiently(self.path.rename, path)
         except BaseException:
             shutil.rmtree(self.path, ignore_errors=True)
             raise
@@ -147,7 +148,8 @@ class StoreWriter:
             sync(self.path)
         finally:
             self._lock.release()
-        (self.path / LOCK).unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # Windows refuses while a reader tries the lock.
+            (self.path / LOCK).unlink()
 
     def _add(
         self, name: str, values: np.ndarray, dimensions: tuple[str, ...], attributes: dict[str, Any]

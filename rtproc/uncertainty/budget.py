@@ -92,12 +92,15 @@ class Budget:
             for index, result in enumerate(results)
         ]
 
+    def systematic(self, trace: Trace, curves: Callable[[Trace], np.ndarray]) -> np.ndarray:
+        """The standard uncertainty that the rig's quantities give to any curves."""
+        level = curves(trace)
+        shares = (((curves(other) - level) / v.step) ** 2 for v, other in self._varied(trace))
+        return np.sqrt(sum(shares, 0 * level))
+
     def bands(self, trace: Trace, curves: Callable[[Trace], np.ndarray]) -> np.ndarray:
         """The standard uncertainty of (curve, time), each of which depends on its own frame."""
-        level = curves(trace)
-        variance = 0 * level
-        for variant, other in self._varied(trace):
-            variance += ((curves(other) - level) / variant.step) ** 2
+        level, variance = curves(trace), self.systematic(trace, curves) ** 2
         if not math.isnan(self.noise.camera.typical):
             for temperature, flux in self.noise.of_frames(trace).values():
                 for other in (

@@ -124,7 +124,10 @@ def test_a_damaged_or_rewritten_store(tmp_path):
     assert np.array_equal(out, copy.heat_flux[11:18, 3:8])
     shard = run / "heat_flux/c.0.0.0"
     shard.write_bytes(shard.read_bytes()[:9000])
-    with pytest.raises(InputError, match="is damaged at frame 0"):
+    with (
+        pytest.warns(RtprocWarning, match="cut short for heat_flux from frame 0"),
+        pytest.raises(InputError, match="is damaged at frame 0"),
+    ):
         _ = rtproc.analyse(run).regions
 
 

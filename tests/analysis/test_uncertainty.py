@@ -163,6 +163,7 @@ def test_each_share_is_what_processing_again_with_that_change_gives(tmp_path, wa
         energy = flux * times[-1] * inside.sum() * 3e-8 * scale
         return {"energy": energy, "mean_temperature": warmth, "mean_h": flux / (warmth - 22)}
 
+    assert spot.data.energy_uncertainty[-1] == pytest.approx(spot["energy"].uncertainty)
     for key, (_, old, new) in changes.items():
         other = processed(rig.replace(old, new), frames, times)
         change = np.abs(other.heat_flux[45] - nominal.heat_flux[45])[1:-1, 1:-1]

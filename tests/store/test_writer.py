@@ -1,10 +1,12 @@
 import json
+import os
 
 import numpy as np
 import pytest
 import xarray
 from numpy.testing import assert_array_equal
 
+import rtproc
 from rtproc import InputError, open_run
 from rtproc.store.schema import LOCK, SERIES
 from rtproc.store.writer import StoreWriter
@@ -97,3 +99,21 @@ def test_what_open_run_refuses(tmp_path):
     (tmp_path / "zarr.json").write_text(json.dumps({"attributes": attributes}))
     with pytest.raises(InputError, match="needs a newer rtproc"):
         open_run(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("file", "size"),
+    [("raw/c.1.0.0", None), ("raw/c.0.0.0", 9000), ("raw/c.1.0.0", 7), ("frame_id/c.0", None)],
+)
+def test_a_lost_or_shortened_file_is_not_taken_for_zeros_in_silence(tmp_path, file, size):
+    np.save(tmp_path / "frames.npy", np.full((530, 4, 4), 300, np.uint16))
+    rig = 'camera.frame_rate = 10\ncalibration = { kind = "temperature", unit = "K" }'
+    run = rtproc.replay(tmp_path / "frames.npy", rtproc.Rig.loads(rig), tmp_path / "run.zarr")
+    rtproc.open_run(run)
+    if size:
+        os.truncate(run / file, size)
+    else:
+        (run / file).unlink()
+    name, frame = file.split("/")[0], 512 * ("c.1" in file)
+    with pytest.warns(rtproc.RtprocWarning, match=f"cut short for {name} from frame {frame}"):
+        assert rtproc.open_run(run).sizes["time"] == 530
