@@ -45,7 +45,14 @@ def create_app(runs: Runs, access: Access | None = None) -> FastAPI:
         app.include_router(module.router)
     for kind in STATUS_CODES:
         app.add_exception_handler(kind, _answer)
+    app.add_exception_handler(Exception, _answer_fault)
     return app
+
+
+async def _answer_fault(request: Request, error: Exception) -> JSONResponse:
+    """Starlette still raises the error, so uvicorn logs it and then closes the connection."""
+    detail = f"the service failed with {type(error).__name__}; its log has the details"
+    return JSONResponse({"detail": detail}, 500, {"Connection": "close"})
 
 
 async def _answer(request: Request, error: Exception) -> JSONResponse:

@@ -12,6 +12,7 @@ from server.app import create_app
 from server.folder import SUFFIX
 from server.models import SimulatorSource, StartRun
 from server.serving import Server, address, listen, prepare
+from server.sources import simulator_rigs
 
 _WIDTH, _HEIGHT, _MAX_RATE, _SECONDS = 320, 256, 100, 60
 _FRAME_BYTES = _WIDTH * _HEIGHT * (2 + 4 + 4)
@@ -56,6 +57,7 @@ def show(
             if browser:  # Some browsers do not return until they are closed.
                 threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
 
+        simulator_rigs()  # The page will ask, and by then the run needs the cores.
         server = Server(create_app(runs), announce)
         try:
             status = runs.start(StartRun(source=source), destination)

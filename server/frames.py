@@ -19,7 +19,11 @@ from rtproc.store.schema import MAPS, POSTED
 from server.errors import NotFound
 from server.limits import Limits
 from server.models import FrameStatistics, RegionValues, Series, Span, Transfer
+from server.peaks import keep_peaks
 from server.transfer import DryLimit, transfer_of
+
+_MOST_TOTALS = 1 << 19
+"""Frames times regions, in a search for peaks. Each takes about 200 bytes."""
 
 
 class Frame(NamedTuple):
@@ -100,7 +104,8 @@ class Stored:
     ) -> Series:
         series = RegionSeries(self.maps, self._shape, regions, settings.camera.pixel_size)
         frames = range(self.count)[span.start : span.stop]
-        frames = series.sample(frames, span.max_points, budget)
+        searched = _MOST_TOTALS // len(regions) if span.peaks and regions else 0
+        frames = series.sample(frames, max(span.max_points, searched), budget)
         transfer, taken = transfer_of(settings), slice(frames.start, frames.stop, frames.step)
         with self._reading():
             times, dry_below = self._group["time"][taken], None
@@ -112,19 +117,22 @@ class Stored:
         h, wetted = _coefficient(totals, transfer), totals.wetted_fraction
         lamp = [region.name == transfer.lamp_patch for region in regions]
         h[lamp] = wetted[lamp] = np.nan
+        charted = [totals.temperature_mean, totals.heat_flux_mean, totals.coverage, h, wetted]
+        kept = keep_peaks(np.concatenate(charted), span.max_points)
         values = [
             RegionValues(
                 name=region.name,
-                temperature_mean=_numbers(totals.temperature_mean[row]),
-                heat_flux_mean=_numbers(totals.heat_flux_mean[row]),
-                power_W=_numbers(totals.power[row]),
-                coverage=totals.coverage[row].tolist(),
-                h=_numbers(h[row]),
-                wetted_fraction=_numbers(wetted[row]),
+                temperature_mean=_numbers(totals.temperature_mean[row, kept]),
+                heat_flux_mean=_numbers(totals.heat_flux_mean[row, kept]),
+                power_W=_numbers(totals.power[row, kept]),
+                coverage=totals.coverage[row, kept].tolist(),
+                h=_numbers(h[row, kept]),
+                wetted_fraction=_numbers(wetted[row, kept]),
             )
             for row, region in enumerate(regions)
         ]
-        return Series(index=list(frames), time=times.tolist(), regions=values)
+        index = [frames[place] for place in kept]
+        return Series(index=index, step=frames.step, time=times[kept].tolist(), regions=values)
 
     def _dry_limit(self) -> DryLimit | None:
         sections = self._group.attrs["rig"]

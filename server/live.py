@@ -14,13 +14,11 @@ from fastapi import APIRouter, Query, WebSocket, WebSocketDisconnect, status
 from fastapi.concurrency import run_in_threadpool
 
 from rtproc.errors import InputError
+from server import connections
 from server.dependencies import AllRuns
 from server.errors import NotFound
 from server.models import LiveFrame, Update
 from server.runs import Runs
-
-_PATIENCE = 30.0
-"""Seconds after which a viewer that takes nothing loses its place."""
 
 router = APIRouter()
 
@@ -33,7 +31,8 @@ async def watch(
     await socket.accept()
     if len(viewers) >= runs.limits.viewers:
         reason = f"the limit of {runs.limits.viewers} viewers is reached"
-        await socket.close(status.WS_1013_TRY_AGAIN_LATER, reason)
+        with suppress(WebSocketDisconnect):
+            await socket.close(status.WS_1013_TRY_AGAIN_LATER, reason)
         return
     tasks = [asyncio.create_task(job) for job in (_feed(socket, runs, id, fps), _listen(socket))]
     viewers.add(tasks[0])
@@ -65,7 +64,7 @@ async def _feed(socket: WebSocket, runs: Runs, run_id: str, fps: float) -> None:
             code = status.WS_1008_POLICY_VIOLATION
             reason = runs.data.public(str(error)).encode()[:120].decode(errors="ignore")
             break
-        async with asyncio.timeout(_PATIENCE):
+        async with asyncio.timeout(connections.PATIENCE):
             await socket.send_text(update.model_dump_json())
             if update.frame:
                 await socket.send_bytes(maps)
@@ -73,7 +72,7 @@ async def _feed(socket: WebSocket, runs: Runs, run_id: str, fps: float) -> None:
         if update.status.ended:
             break
         await asyncio.sleep(due - clock())
-    async with asyncio.timeout(_PATIENCE):
+    async with asyncio.timeout(connections.PATIENCE):
         await socket.close(code, reason)
 
 

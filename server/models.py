@@ -109,6 +109,7 @@ class Span(Body):
     start: int = Field(default=0, ge=0, le=10**12, description="The first frame's index.")
     stop: int | None = Field(default=None, ge=0, le=10**12, description="One beyond the last.")
     max_points: int = Field(default=1000, ge=1, le=10_000)
+    peaks: bool = Field(default=False, description="Read more frames, and keep the extremes.")
 
 
 class AskSeries(Span):
@@ -143,6 +144,7 @@ class Transfer(BaseModel):
 
 class Series(BaseModel):
     index: list[int] = Field(description="The frames that were sampled.")
+    step: int = Field(description="Every this many frames were read; 1 is all of them.")
     time: list[float]
     regions: list[RegionValues]
 

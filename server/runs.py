@@ -17,6 +17,7 @@ from rtproc.run.core import Run
 from rtproc.store.destination import Destination
 from rtproc.store.reader import read_attributes
 from rtproc.store.schema import MAPS
+from server import memory
 from server.errors import Conflict, NotFound
 from server.folder import SUFFIX, DataFolder
 from server.frames import Frame, Stored, from_memory
@@ -99,8 +100,7 @@ class Runs:
             return self._active_status(run_id, active)
         if failure := self._failed.get(run_id):
             return failure.model_copy(update={"disk_free_bytes": self.data.free_bytes()})
-        path = self.data.store(run_id)
-        attributes = read_attributes(path)
+        path, attributes = self._attributes(run_id)
         try:
             progress = attributes | attributes["status"]
             return self._status(run_id, progress, _kind(attributes["source"]), _fields_in(path))
@@ -124,7 +124,7 @@ class Runs:
             return active, sum(map(_counters, active), self._totals.copy())
 
     def settings(self, run_id: str) -> Settings:
-        sections = read_attributes(self.data.store(run_id))["rig"]
+        sections = self._attributes(run_id)[1]["rig"]
         if not isinstance(sections, dict):
             raise InputError(f"the attributes of run {run_id} are damaged")
         return validate(sections)
@@ -156,6 +156,13 @@ class Runs:
             return stored.frame(None, list(stored.maps))
         return None
 
+    def _attributes(self, run_id: str) -> tuple[Path, dict[str, Any]]:
+        path = self.data.store(run_id)
+        try:
+            return path, read_attributes(path)
+        except FileNotFoundError:  # Deleted just now.
+            raise NotFound(f"there is no run {run_id!r}") from None
+
     @contextmanager
     def _place(self) -> Iterator[None]:
         """Counts a run against the limit while it is still being prepared."""
@@ -177,6 +184,7 @@ class Runs:
             for run_id in [key for key, active in self._active.items() if active.run.wait(0)]:
                 ended = self._active_status(run_id, self._active.pop(run_id))
                 self._totals += _counters(ended)
+                memory.give_back()
                 if ended.state == "failed":
                     self._failed[run_id] = ended
             while len(self._failed) > _FAILURES_KEPT:

@@ -20,7 +20,7 @@ async def health() -> Health:
     return Health(status="ok", version=__version__)
 
 
-@router.get("/api/service")
+@router.get("/api/service", dependencies=[in_turn("service")])
 def describe_service(runs: AllRuns) -> Service:
     return Service(
         version=__version__,

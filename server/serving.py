@@ -17,10 +17,11 @@ from rtproc.errors import InputError
 from rtproc.rig import Rig
 from rtproc.rig.resolve import resolve
 from rtproc.sources.simulator import Droplet, Simulator
+from server import memory
 from server.access import Access
 from server.app import create_app
+from server.connections import Stalls
 from server.runs import Runs
-from server.sources import simulator_rigs
 
 _FAREWELL = 1.0
 """Seconds that viewers and requests get to finish once the runs have stopped."""
@@ -31,6 +32,7 @@ class Server(uvicorn.Server):
         config = uvicorn.Config(
             app,
             log_level="warning",
+            lifespan="on",
             proxy_headers=False,
             ws="websockets-sansio",
             ws_per_message_deflate=False,  # It would take the cores from the run.
@@ -39,6 +41,7 @@ class Server(uvicorn.Server):
         )
         super().__init__(config)
         self._state, self._on_start = app.state, on_start
+        self._stalls = Stalls()
 
     def run_until_interrupted(self, listener: socket.socket) -> None:
         with suppress(KeyboardInterrupt):
@@ -47,6 +50,10 @@ class Server(uvicorn.Server):
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
         self._on_start()
+
+    async def on_tick(self, counter: int) -> bool:
+        self._stalls.cut_off(self.server_state.connections)
+        return await super().on_tick(counter)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         """Runs stop first, so that viewers see how they ended. A stalled client is cut off."""
@@ -82,6 +89,8 @@ def listen(host: str, port: int) -> socket.socket:
         raise InputError(f"--host, --port: cannot listen on {host} port {port}: {cause}") from None
     # Connections inherit this. Without it, the body of each answer waits 40 ms behind its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    # uvicorn waits for good for a first request, even from a machine that has been switched off.
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
     return listener
 
 
@@ -93,6 +102,7 @@ def address(listener: socket.socket) -> str:
 
 
 def prepare(option: str, folder: Path, backend: str, producers: Sequence[Path] = ()) -> Runs:
+    memory.share_one_heap()
     chosen = choose_backend(backend)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -111,4 +121,3 @@ def _compile(backend: Backend) -> None:
     with Simulator(experiment, 1) as source:
         rig = resolve(Rig.loads(experiment.rig), source.embedded)
         Engine(rig, source.shape, source.dtype, backend).close()
-    simulator_rigs()

@@ -68,8 +68,8 @@ export class StoredSeries {
       await this.#chart.draw([], { live: false });
       return "Draw on the map to chart a point or a region.";
     }
-    const body = { regions: entries.map(({ region }) => region), start, stop, max_points: MAX_POINTS };
-    const { index, time, regions } = await post(`${runPath(this.#status.id)}/series`, body);
+    const body = { regions: entries.map(({ region }) => region), start, stop, max_points: MAX_POINTS, peaks: true };
+    const { index, step, time, regions } = await post(`${runPath(this.#status.id)}/series`, body);
     this.#signal.throwIfAborted();
     const lines = regions.map((found, n) => ({
       name: found.name,
@@ -84,7 +84,8 @@ export class StoredSeries {
     this.#shown = { index, time };
     this.#drawn = { lines, zoom };
     await this.redraw();
-    const some = `${count(time.length)} of ${count(stop - start)} frames, so brief peaks can be missed`;
+    const peaks = step > 1 ? `of one frame in ${count(step)}, so briefer ones can be missed` : "of them all";
+    const some = `${count(time.length)} of ${count(stop - start)} frames, with the peaks ${peaks}`;
     return `${time.length < stop - start ? some : "Every frame"}. Click to seek, drag to zoom, double-click to reset.`;
   }
 }

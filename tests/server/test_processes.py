@@ -1,30 +1,23 @@
 """The commands in processes of their own, killed and interrupted."""
 
-import random
 import signal
 import socket
 import subprocess
 import sys
-import time
 import webbrowser
 
-import numpy as np
 import pytest
-import xarray
-from numpy.testing import assert_array_equal
 
+from benchmarks import kills
 from rtproc import InputError, open_run
-from rtproc.sources.simulator import Droplet
 from server import demo
 from server.folder import DataFolder
 from server.serving import Server
 from tests.server.service import (
-    ENDLESS,
     client_of,
     command,
     reach,
     serving,
-    start,
     updates,
     view,
 )
@@ -32,32 +25,16 @@ from tests.server.service import (
 pytestmark = pytest.mark.filterwarnings("ignore::rtproc.RtprocWarning")
 
 
-def test_a_kill_loses_no_frame_that_was_reported_stored(data):
-    """Each rate gives the store chunks of another length."""
-    reported = {}
-    for rate in (10, 40, 500):
-        serve = command("serve", "--data", data, "--port", 0)
-        with serve as (process, address), client_of(address) as client:
-            url = start(client, ENDLESS | {"frame_rate": rate})
-            reach(client, url, 2, "frames_stored")
-            time.sleep(random.uniform(0, 0.5))
-            reported[url] = client.get(url).json(), rate
-            process.kill()
-
+def test_a_kill_loses_no_frame_that_was_reported_stored(tmp_path):
+    """One of the kills of the benchmark: three runs at once, one of them entering a new shard."""
+    data = tmp_path
+    serve = command("serve", "--data", data, "--port", 0)
+    with serve as (process, address), client_of(address) as client:
+        reported = kills.kill(process, client, data, "shard", seed=0)
     with serving(data) as client:
-        assert [status["state"] for status in client.get("/api/runs").json()] == ["interrupted"] * 3
-        for url, (status, rate) in reported.items():
-            run = xarray.open_zarr(data / status["store"], chunks=None).load()
-            assert run.sizes["time"] == client.get(url).json()["frames_stored"]
-            assert run.sizes["time"] >= status["frames_stored"]
-            experiment, taken = Droplet((24, 32), rate), np.empty_like(run.raw.values)
-            for number, image in zip(run.frame_id.values, taken, strict=True):
-                experiment.render(int(number), image)
-            assert_array_equal(run.raw, taken)
-            assert_array_equal(run.time, run.frame_id / rate)
-            mapped = run.isel(time=slice(1, None)).pipe(lambda r: r.isel(time=r.maps_skipped == 0))
-            assert mapped.temperature.notnull().all()
-            assert mapped.heat_flux[:, 1:-1, 1:-1].notnull().all()
+        checked = kills.check(client, data, reported, "shard")
+    assert checked["runs interrupted"] == 3
+    assert checked["frames reported stored"] > 0
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C cannot be sent to one process")
