@@ -1,0 +1,60 @@
+"""The two promises: programs keep working, and stored data keeps opening."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rtproc
+from tests.released.interface import interface
+
+RELEASED = Path(__file__).parent / "released"
+CALIBRATIONS = ["planck", "polynomial", "tsp", "paint_pixels"]
+
+
+@pytest.fixture(scope="module")
+def old(tmp_path_factory):
+    """For each calibration: its file, a rig, a run, and the values that the run held."""
+    folder = tmp_path_factory.mktemp("format-1")
+    shutil.unpack_archive(RELEASED / "format-1.zip", folder)
+    return folder
+
+
+def test_the_public_interface_is_what_is_listed():
+    listed, found = set((RELEASED / "interface.txt").read_text("utf-8").splitlines()), interface()
+    assert listed - found == set(), "a program may rely on these"
+    assert found - listed == set(), "list these, if they are to be kept for good"
+
+
+@pytest.mark.parametrize("name", CALIBRATIONS)
+def test_a_run_of_format_1_opens_whole(old, name):
+    run = rtproc.open_run(old / f"{name}.zarr")
+    assert (run.attrs["format_version"], run.attrs["state"]) == (1, "finished")
+    with np.load(old / f"{name}-values.npz") as values:
+        assert set(values) == set(run.variables)
+        for key in values:
+            np.testing.assert_array_equal(run[key], values[key], strict=True)
+
+
+@pytest.mark.parametrize("name", CALIBRATIONS)
+@pytest.mark.parametrize("files", ["the run's own copies", "the calibration files"])
+def test_format_1_gives_the_same_maps_today(old, name, files, tmp_path):
+    rig = old / f"{name}.toml" if files == "the calibration files" else None
+    again = rtproc.open_run(rtproc.replay(old / f"{name}.zarr", rig, tmp_path / "again.zarr"))
+    with np.load(old / f"{name}-values.npz") as values:
+        np.testing.assert_allclose(again.temperature, values["temperature"], atol=1e-4)
+        np.testing.assert_allclose(again.heat_flux, values["heat_flux"], atol=2)
+
+
+def test_a_run_of_format_1_is_analysed_and_its_summary_keeps_its_keys(old):
+    summary = rtproc.analyse(old / "planck.zarr").summary
+    with np.load(old / "planck-values.npz") as values:
+        energy = values["heat_flux"][1:, 2:5, 3:6].sum(dtype=float) * 0.2e-3**2 / 40
+    middle = summary["regions"]["middle"]
+    assert middle["energy_J"] == pytest.approx(energy, rel=1e-5)
+    assert middle.keys() >= {
+        *("energy_uncertainty_J", "whole_area_energy_J", "mean_power_W", "mean_heat_flux_W_m2"),
+        *("peak_heat_flux_W_m2", "mean_temperature_degC", "mean_h_W_m2_K", "area_m2", "coverage"),
+        *("onset_time_s", "budget", "notes"),
+    }
