@@ -103,6 +103,9 @@ class MapArray(GrowingArray):
     ) -> None:
         super().__init__(*arguments)
         self._step = step
+        # Counts and rounded values have whole planes of idle bits. Other floats have no more than
+        # an idle byte, which is quicker to sort out.
+        self._by_bits = bool(step) or self.dtype.kind != "f"
         height, width = self._frame_shape = frame_shape
         rows = -(-height // -(-height // max(_CHUNK_PIXELS // (slab * width), 1)))
         self._bands = -(-height // rows)
@@ -124,7 +127,7 @@ class MapArray(GrowingArray):
         lz4 = {
             "cname": "lz4",
             "clevel": _LEVEL,
-            "shuffle": "bitshuffle",
+            "shuffle": "bitshuffle" if self._by_bits else "shuffle",
             "typesize": self.dtype.itemsize,
             "blocksize": 0,
         }
@@ -170,6 +173,7 @@ class MapArray(GrowingArray):
     def _encode(self, values: np.ndarray, chunk: np.ndarray, encoded: np.ndarray) -> np.ndarray:
         """Returns the offset and the length of each band."""
         level = 0 if self.hurry and self._disk_is_quicker else _LEVEL
+        shuffle = blosc.BITSHUFFLE if self._by_bits else blosc.SHUFFLE
         entries, end, rows = np.empty((self._bands, 2), "<u8"), 0, chunk.shape[1]
         for band in range(self._bands):
             part = values[:, band * rows : (band + 1) * rows]
@@ -182,7 +186,7 @@ class MapArray(GrowingArray):
                     filled *= self._step
             else:
                 filled[...] = part
-            data = np.frombuffer(blosc.compress(chunk, b"lz4", level, blosc.BITSHUFFLE), np.uint8)
+            data = np.frombuffer(blosc.compress(chunk, b"lz4", level, shuffle), np.uint8)
             entries[band] = end, data.size
             encoded[end : end + data.size] = data
             end += data.size
