@@ -1,7 +1,7 @@
 """Install rtproc into .venv, then run its demo or its checks. Needs only Python 3.11 or newer.
 
 python dev.py demo [arguments of `rtproc demo`]
-python dev.py test [arguments of pytest]
+python dev.py test [--thorough] [arguments of pytest]
 """
 
 import hashlib
@@ -10,6 +10,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 OLDEST_PYTHON = (3, 11)
@@ -55,7 +56,10 @@ def install_with_uv(wanted: "list[str]") -> bool:
     settings = subprocess.run(listing, capture_output=True, check=False).stdout
     if b".index-url" in settings or b".no-index" in settings:
         return False
-    options = ["--quiet", "--compile-bytecode", "--python", str(PYTHON)]
+    options = ["--quiet", "--python", str(PYTHON)]
+    # Most modules are never imported, so compiling all pays only if Python will not keep its own.
+    if os.environ.get("PYTHONDONTWRITEBYTECODE"):
+        options.append("--compile-bytecode")
     return pip_install(["-c", "constraints.txt", "uv"]) and succeeds(
         "uv", "pip", "install", *options, *wanted
     )
@@ -90,15 +94,18 @@ def fetch_missing(program: str, purpose: str) -> None:
             subprocess.call(["apt-get", "-qq", *step], env=quiet, stdout=subprocess.DEVNULL)
 
 
-def provide_compiler() -> None:
+def fetch_programs() -> None:
     fetch_missing("g++", "the tests on an emulated GPU")
+    fetch_missing("chromium", "the tests of the page")
+
+
+def check_compiler() -> None:
     if sys.platform != "linux" or not shutil.which("g++"):
         say("The tests on an emulated GPU need Linux and g++, and will be skipped")
 
 
 def provide_browser() -> None:
     """The system's Chromium, or else Playwright's own."""
-    fetch_missing("chromium", "the tests of the page")
     download = [PYTHON, "-m", "playwright", "install", "--only-shell", "chromium"]
     if not shutil.which("chromium") and subprocess.call(download, stdout=sys.stderr):
         say("The tests of the page need Chromium, and will be skipped")
@@ -111,22 +118,41 @@ def demo(arguments: "list[str]") -> int:
     return subprocess.call([PYTHON, "-m", "rtproc", "demo", *arguments])
 
 
+def located(command: "list[str]") -> "list[str]":
+    program = shutil.which(command[0], path=SCRIPTS)
+    if program is None:
+        sys.exit(f"error: {command[0]} is missing from {VENV}; delete that folder and try again")
+    return [program, *command[1:]]
+
+
+def run_check(command: "list[str]") -> "subprocess.CompletedProcess[bytes]":
+    """Its output is held back, to keep it apart from that of whatever runs beside it."""
+    return subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+
+
 def test(arguments: "list[str]") -> int:
     """Run every check, even after one has failed."""
-    install(".[dev]")
-    provide_compiler()
-    provide_browser()
-    failed = []
+    # Dozens of processes import the same modules, and would each compile them.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     # A later -n among the arguments wins, so `-n 0` runs the tests in one process.
     pytest = ["pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "worksteal", *arguments]
-    for tool, *options in (*map(str.split, CHECKS), pytest):
-        command = " ".join([tool, *options])
-        say(f"\n$ {command}")
-        program = shutil.which(tool, path=SCRIPTS)
-        if program is None:
-            sys.exit(f"error: {tool} is missing from {VENV}; delete that folder and try again")
-        if subprocess.call([program, *options], cwd=ROOT):
-            failed.append(command)
+    with ThreadPoolExecutor(1) as fetching, ThreadPoolExecutor(1) as checking:
+        programs = fetching.submit(fetch_programs)
+        install(".[dev]")
+        checks = {check: checking.submit(run_check, located(check.split())) for check in CHECKS}
+        say("Compiling the kernels, unless Numba has kept them")
+        succeeds("tests.precompile")  # If it fails, so will the tests that need those kernels.
+        programs.result()
+        check_compiler()
+        provide_browser()
+        say(f"\n$ {' '.join(pytest)}")
+        statuses = {" ".join(pytest): subprocess.call(located(pytest), cwd=ROOT)}
+    for check, outcome in checks.items():
+        say(f"\n$ {check}")
+        sys.stdout.buffer.write(outcome.result().stdout)
+        sys.stdout.flush()
+        statuses[check] = outcome.result().returncode
+    failed = [command for command, status in statuses.items() if status]
     for command in failed:
         say(f"Failed: {command}")
     return 1 if failed else 0

@@ -1,6 +1,7 @@
-"""dev.py fetches a compiler and a browser only where it may."""
+"""dev.py fetches a compiler and a browser only where it may, and fails if any check does."""
 
 import os
+import subprocess
 import sys
 
 import pytest
@@ -21,6 +22,7 @@ def commands_of(provide, system, user, programs, download_fails=False):
         patch.setattr(os, "geteuid", lambda: user, raising=False)
         patch.setattr(dev.shutil, "which", present.__contains__)
         patch.setattr(dev.subprocess, "call", call)
+        dev.fetch_programs()
         provide()
     return commands
 
@@ -36,7 +38,7 @@ def commands_of(provide, system, user, programs, download_fails=False):
     ],
 )
 def test_the_compiler(capsys, system, user, programs, fetched, skipped):
-    commands = commands_of(dev.provide_compiler, system, user, programs)
+    commands = commands_of(dev.check_compiler, system, user, programs | {"chromium"})
     assert commands == ["update", "install"] * fetched
     assert ("will be skipped" in capsys.readouterr().err) == skipped
 
@@ -51,5 +53,24 @@ def test_the_compiler(capsys, system, user, programs, fetched, skipped):
     ],
 )
 def test_the_browser(capsys, system, user, programs, expected, download_fails):
+    programs = programs | {"g++"}
     assert commands_of(dev.provide_browser, system, user, programs, download_fails) == expected
     assert ("will be skipped" in capsys.readouterr().err) == download_fails
+
+
+@pytest.mark.parametrize("failing", [None, "mypy", "pytest"])
+def test_every_check_runs_and_any_failure_counts(monkeypatch, capsys, failing):
+    def run(command, **options):
+        output = f"{command[0]} ran\n".encode()
+        return subprocess.CompletedProcess(command, command[0] == failing, output)
+
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    monkeypatch.setattr(dev, "install", lambda target: None)
+    monkeypatch.setattr(dev.shutil, "which", lambda program, path=None: program)
+    monkeypatch.setattr(dev.subprocess, "run", run)
+    monkeypatch.setattr(dev.subprocess, "call", lambda command, **_: run(command).returncode)
+    assert dev.test([]) == bool(failing)
+    out, err = capsys.readouterr()
+    assert out == "ruff ran\nruff ran\nmypy ran\nlint-imports ran\n"
+    failed = [line.split()[1] for line in err.splitlines() if line.startswith("Failed:")]
+    assert failed == [failing] * bool(failing)

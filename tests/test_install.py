@@ -52,8 +52,15 @@ def from_git(project):
     return f"git+{project.as_uri()}"
 
 
+def lend_kernels(target):
+    """Numba uses them only if the installed sources are those that they were compiled from."""
+    (cache := target / "cpu_fallback/__pycache__").mkdir(exist_ok=True)
+    for file in ROOT.glob("cpu_fallback/__pycache__/*.nb[ic]"):
+        shutil.copy(file, cache)
+
+
 @pytest.mark.parametrize("requirement", [from_wheel, from_git])
-def test_an_installed_copy_runs_the_main_job(requirement, tmp_path):
+def test_an_installed_copy_runs_the_main_job(requirement, tmp_path, thorough):
     project, target, work = tmp_path / "project", tmp_path / "installed", tmp_path / "work"
     for name in PACKAGES:
         shutil.copytree(ROOT / name, project / name, ignore=shutil.ignore_patterns("__pycache__"))
@@ -61,6 +68,8 @@ def test_an_installed_copy_runs_the_main_job(requirement, tmp_path):
         shutil.copy(ROOT / name, project)
     call(*PIP, "install", *OFFLINE, "--target", target, requirement(project), cwd=tmp_path)
     assert (target / "rtproc/py.typed").exists()
+    if not thorough:
+        lend_kernels(target)
 
     def rtproc(*arguments):
         # The dependencies are borrowed. -S skips the .pth file that leads to the checkout.

@@ -7,20 +7,28 @@ from tests.gpu.processes import assert_succeeded, emulated, has_gpu, python
 from tests.kernels.scenes import assert_close, process
 from tests.run.builders import counts, rig_text, save
 
+LONG_SERIES = (
+    "(test_sine and not two-convective) or (TestSemiInfiniteSolid and not 0.004)"
+    " or (cook_felderman and not 0.004) or taco_code"
+)
+"""Slow to emulate. The tests that remain run the same kernels with other coefficients."""
 
-def run_tests(start, path, folder):
+
+def run_tests(start, folder, *selection):
     """With only the plugin that they need, because loading the others takes seconds."""
     options = ["-q", "-p", "no:cacheprovider", "-p", "pytest_timeout", "--basetemp", folder]
     settings = {"RTPROC_TEST_BACKEND": "gpu", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
-    assert_succeeded(start("-m", "pytest", *options, path, **settings))
+    assert_succeeded(start("-m", "pytest", *options, *selection, **settings))
 
 
-def test_the_reference_tests_pass_on_the_gpu(tmp_path):
-    run_tests(python if has_gpu() else emulated, "tests/kernels", tmp_path)
+def test_the_reference_tests_pass_on_the_gpu(tmp_path, thorough):
+    real = has_gpu()
+    selection = [] if real or thorough else ["-k", f"not ({LONG_SERIES})"]
+    run_tests(python if real else emulated, tmp_path, "tests/kernels", *selection)
 
 
 def test_streaming(tmp_path):
-    run_tests(emulated, "tests/gpu/streaming.py", tmp_path)
+    run_tests(emulated, tmp_path, "tests/gpu/streaming.py")
 
 
 def test_losing_the_device_fails_the_run_and_keeps_its_frames(tmp_path):

@@ -11,7 +11,8 @@ from gpu_kernels.launcher import read_source, signatures  # noqa: E402
 
 FOLDER = Path(__file__).parents[2] / "gpu_kernels"
 FILES = sorted(FOLDER.rglob("*.cu"))
-ARCHITECTURES = (75, 80, 86, 89, 90, 120)
+BETWEEN = [pytest.param(each, marks=pytest.mark.thorough) for each in (80, 86, 89, 90)]
+ARCHITECTURES = (75, *BETWEEN, 120)
 
 
 def compiled(source, architecture, *options):

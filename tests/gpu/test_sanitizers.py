@@ -27,6 +27,8 @@ FINDINGS = {
     },
     "thread": {"removed barrier": "ThreadSanitizer: data race"},
 }
+THOROUGH_ONLY = {"divergent barrier", "wrong halo", "narrow tile"}
+"""Each takes a build of its own."""
 
 
 def run_trials(mode, faults=(), **environment):
@@ -40,16 +42,17 @@ def run_trials(mode, faults=(), **environment):
 
 
 @pytest.mark.parametrize("mode", FINDINGS)
-def test_only_planted_faults_are_found(mode):
-    report, trials = run_trials(mode, FINDINGS[mode])
+def test_only_planted_faults_are_found(mode, thorough):
+    faults = [fault for fault in FINDINGS[mode] if thorough or fault not in THOROUGH_ONLY]
+    report, trials = run_trials(mode, faults)
     from tests.gpu.emulator.modules import kernel_names
 
     files = (ROOT / "gpu_kernels").rglob("*.cu")
     kernels = {name for file in files for name in kernel_names(file.read_text("utf-8"))}
     assert set(report["launched"]) == kernels, "workload.py must launch every kernel"
-    for fault, finding in FINDINGS[mode].items():
+    for fault in faults:
         assert trials[fault]["status"] != 0, f"{fault} went unnoticed"
-        assert finding in trials[fault]["output"], fault
+        assert FINDINGS[mode][fault] in trials[fault]["output"], fault
 
 
 def branch_counts(library, folder):

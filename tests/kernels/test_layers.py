@@ -126,10 +126,10 @@ def test_against_a_direct_cook_felderman_sum(backend, step):
 
 
 @METHODS
-def test_no_drift_over_a_million_frames(backend, volumes):
+def test_no_drift_over_a_long_run(backend, volumes, thorough):
     if backend != "cpu":
-        pytest.skip("a million frames would take the emulated device an hour")
-    count, step = 1_000_000, 1e-3
+        pytest.skip("so many frames would take the emulated device too long")
+    count, step = 1_000_000 if thorough else 60_000, 1e-3
     t = np.arange(count) * step
     # A step that is then held, and a steady ramp.
     frames = np.stack([np.where(t > 0, 90, 80), 80 + 0.02 * t], axis=1).astype("f4")[:, None]

@@ -165,21 +165,27 @@ def test_limits_on_bodies_frames_and_runs(data):
         start(client, ENDLESS)
 
 
-def test_schemathesis_finds_no_server_error(data):
+def test_schemathesis_finds_no_server_error(data, thorough):
+    examples = 25 if thorough else 4
     with serving(data, frame_pixels=32 * 24, runs=2) as client:
-        ids = [ended(client, start(client, FILE, RIG))["id"], start(client, ENDLESS).split("/")[-1]]
+        live = start(client, ENDLESS | {"frame_rate": 10})
+        ids = [ended(client, start(client, FILE, RIG))["id"], live.split("/")[-1]]
         schema = schemathesis.openapi.from_dict(client.get("/openapi.json").json())
         codes = set()
         for found in schema.get_all_operations():
             operation = found.ok()
             modes = [operation.as_strategy(mode) for mode in schemathesis.GenerationMode]
 
-            @settings(max_examples=8, phases=[Phase.generate], suppress_health_check=HealthCheck)
+            @settings(
+                max_examples=examples, phases=[Phase.generate], suppress_health_check=HealthCheck
+            )
             @given(st.one_of(modes), st.sampled_from([*ids, None]))
             def check(case, run_id):
                 if run_id and "id" in (case.path_parameters or {}):
                     case.path_parameters["id"] = run_id
-                response = case.call(base_url=str(client.base_url), proxies={"all": None})
+                response = case.call(
+                    base_url=str(client.base_url), proxies={"all": None}, timeout=300
+                )
                 codes.add(response.status_code)
                 assert response.status_code < 500, case.as_curl_command()
 
