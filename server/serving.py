@@ -34,6 +34,8 @@ class Server(uvicorn.Server):
             log_level="warning",
             lifespan="on",
             proxy_headers=False,
+            # By default it is 5 s, as in httpx, and a request sent just then is lost.
+            timeout_keep_alive=75,
             ws="websockets-sansio",
             ws_per_message_deflate=False,  # It would take the cores from the run.
             ws_max_size=1024,
