@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from rtproc.rig import Rig
-from rtproc.rig.model import Files
+from rtproc.rig.files import Files
 from rtproc.sources.simulator import Droplet, Experiment
 from rtproc.sources.simulator.experiment import IMAGE_NAMES
 from rtproc.store.reader import open_run

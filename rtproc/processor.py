@@ -110,8 +110,8 @@ class Processor:
         frames, times = self._checked(np.empty((0, *self._shape), self._dtype), [])
         if self._waiting and self._seen:
             warn(
-                f"filters.background_frames: only {self._seen} frames came, and the background "
-                "is their mean"
+                f"filters.background_frames: only {self._seen} frames came, "
+                "and the background is their mean"
             )
             frames, times = self._start(self._waiting)
         maps = self._compute(frames, times, None, last=True)
@@ -135,8 +135,8 @@ class Processor:
         frames = np.asarray(frames)
         if frames.shape[1:] != self._shape:
             raise InputError(
-                f"frames: expected the shape (n, {self._shape[0]}, {self._shape[1]}), not "
-                f"{frames.shape}"
+                f"frames: expected the shape (n, {self._shape[0]}, {self._shape[1]}), "
+                f"not {frames.shape}"
             )
         if frames.dtype.newbyteorder("=") != self._dtype:
             raise InputError(f"frames: expected the dtype {self._dtype}, not {frames.dtype}")

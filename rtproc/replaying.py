@@ -11,7 +11,7 @@ from rtproc.backends import choose_backend
 from rtproc.engine.quantisation import warn_of_quantisation
 from rtproc.errors import InputError, noting
 from rtproc.rig import Rig
-from rtproc.rig.model import validate
+from rtproc.rig.model import named_files, validate
 from rtproc.rig.source import SourceOptions
 from rtproc.run.core import Run
 from rtproc.sources.excerpt import (
@@ -98,7 +98,7 @@ def prepare_replay(
         inputs = [Path(name) for name in (source, rig, times) if isinstance(name, str | PathLike)]
         if rig is not None:
             rig = rig if isinstance(rig, Rig) else Rig.load(rig)
-            inputs += [rig._files.locate(*named) for named in rig._settings.file_names.items()]
+            inputs += named_files(rig).values()
         destination = Destination(Path(out), overwrite, inputs)
         chosen = choose_backend(backend)
         playback, rig = open_playback(Path(source), rig, _given_times(times), frames, crop)
@@ -132,10 +132,8 @@ def open_playback(
             sections["camera"].pop("frame_rate", None)
             rig = Rig(validate(sections), rig._files)
         if frames is not None or crop is not None:
-            part, window = (
-                frames_of(frames, recording.count),
-                crop_of(crop, recording.shape) if crop else None,
-            )
+            part = frames_of(frames, recording.count)
+            window = crop_of(crop, recording.shape) if crop else None
             rig = rig_for_excerpt(rig, float(chosen[part.start]), window)
             recording = Excerpt(recording, part, window)
             chosen, frame_ids = chosen[part] - chosen[part.start], frame_ids[part]

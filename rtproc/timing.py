@@ -40,8 +40,8 @@ def choose_times(
         check_times(given)
         if by_rate is not None and _disagree(by_rate, given):
             warn(
-                f"the times given ({_rate(given)}) are used, not camera.frame_rate "
-                f"({frame_rate:g} Hz)"
+                f"the times given ({_rate(given)}) are used, "
+                f"not camera.frame_rate ({frame_rate:g} Hz)"
             )
         return given - given[0]
     if by_rate is not None:

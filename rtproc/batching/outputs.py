@@ -140,7 +140,7 @@ def _difference(
             receipt and (rig or receipt.stamp == wanted.stamp)
         ):
             return "a rig whose files may have been different"
-        if not np.allclose(run.time, playback._times - playback._times[0], rtol=1e-12, atol=1e-12):
+        if not np.allclose(run.time, playback.times - playback.times[0], rtol=1e-12, atol=1e-12):
             return "other times"
     return ""
 

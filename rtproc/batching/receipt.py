@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from rtproc.batching.jobs import Job
 from rtproc.rig import Rig
-from rtproc.sources.formats import _ZARR_MARKS
+from rtproc.sources.formats import ZARR_MARKS
 from rtproc.store.files import replace_json
 from rtproc.store.reader import is_run
 
@@ -63,7 +63,7 @@ def stamp(source: Path) -> str:
 
 def is_zarr(path: Path) -> bool:
     """A run, or another Zarr folder."""
-    return path.suffix == ".zarr" or any((path / name).is_file() for name in _ZARR_MARKS)
+    return path.suffix == ".zarr" or any((path / name).is_file() for name in ZARR_MARKS)
 
 
 def _files(path: Path) -> list[Path]:

@@ -88,8 +88,8 @@ def _lamp_powers(
     terms = (order + 1) * (lamp_order + 1)
     if len(sets.celsius) <= terms:
         raise InputError(
-            f"too few points: these orders need {terms + 1} images, and there are "
-            f"{len(sets.celsius)}"
+            f"too few points: these orders need {terms + 1} images, "
+            f"and there are {len(sets.celsius)}"
         )
     middle, half = (sets.lamp.max() + sets.lamp.min()) / 2, _WIDENING * np.ptp(sets.lamp) / 2
     powers = np.vander((sets.lamp - middle) / (half or 1), lamp_order + 1)

@@ -7,9 +7,7 @@ import numpy as np
 from rtproc.errors import InputError, warn
 from rtproc.physics.constants import ZERO_CELSIUS
 from rtproc.rig.units import TEMPERATURE_SCALES, temperature_scale
-from rtproc.text.decoding import read_text
-from rtproc.text.layout import find_layout
-from rtproc.text.numbers import is_number
+from rtproc.sources.excerpt import crop_of, parse_rectangle
 from rtproc.text.table import read_table
 
 _SATURATED = ("sat", "saturated")
@@ -50,14 +48,10 @@ class Points:
         column = self.table.find("file", "filename", "file_name", "recording", "path", "image")
         if column is None:
             return None
-        layout = find_layout(
-            self.path, read_text(self.path), lambda c: is_number(c) or c.casefold() in _SATURATED
-        )
-        index = layout.names.index(self.table.names[column])
-        for line, cells in layout.rows:
-            if not any(cells[index : index + 1]):
+        for line, cells in zip(self.table.lines, self.table.cells, strict=True):
+            if not cells[column]:
                 raise InputError(f"{self.path}, line {line}: the file's name is missing")
-        return [self.path.parent / row.cells[index] for row in layout.rows]
+        return [self.path.parent / cells[column] for cells in self.table.cells]
 
     def skip(self, saturated: np.ndarray) -> list[float]:
         """Say which rows are left out, and return their temperatures."""
@@ -87,15 +81,8 @@ def check_rising(celsius: np.ndarray, values: np.ndarray, expectation: str) -> N
 
 
 def rectangle(option: str, text: str, shape: tuple[int, ...]) -> tuple[slice, slice]:
-    try:
-        x, y, width, height = map(int, text.split(","))
-    except ValueError:
-        raise InputError(f'{option}: expected X,Y,WIDTH,HEIGHT in pixels, not "{text}"') from None
-    if not (0 <= x < x + width <= shape[1] and 0 <= y < y + height <= shape[0]):
-        raise InputError(
-            f"{option}: {text} is not inside a frame {shape[1]} wide and {shape[0]} high"
-        )
-    return np.s_[y : y + height, x : x + width]
+    crop = crop_of(parse_rectangle(option, text), (shape[0], shape[1]), option)
+    return crop.rows, crop.columns
 
 
 def same_size(path: Path, image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rtproc.errors import InputError
+from rtproc.exporting.placing import check_not_an_input, refuse_existing
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,9 @@ def check_output(out: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> Pat
         raise InputError(f"the output {out} must name a file in a folder that exists")
     picture = out.with_name(out.name + ".png")
     for path in filter(Path.exists, (out, picture)):
-        if any(given.exists() and path.samefile(given) for given in inputs):
-            raise InputError(f"the output {path} is one of the inputs; choose another name")
+        check_not_an_input(path, inputs)
         if not overwrite:
-            raise InputError(
-                f"the output {path} already exists; choose another name, or give --overwrite"
-            )
+            refuse_existing(path)
     return picture
 
 

@@ -28,8 +28,8 @@ def fit_uniformity(scenes: list[Path], saturation: float) -> Result:
     noise = np.sqrt(np.mean(np.square(noises), axis=0)) if noises else None
     if noise is None:
         warn(
-            f"the noise level, and stuck or noisy pixels, need a scene of {_FRAMES_FOR_NOISE} "
-            "frames"
+            "the noise level, and stuck or noisy pixels, "
+            f"need a scene of {_FRAMES_FOR_NOISE} frames"
         )
 
     faults = {"saturated": np.isnan(images).any(axis=0)}

@@ -18,17 +18,18 @@ from rtproc.replaying import open_playback
 from rtproc.rig.fields import suggest
 from rtproc.rig.model import Rig, validate
 from rtproc.rig.resolve import resolve
+from rtproc.rig.uncertainty import UNITS
 from rtproc.rig.units import to_si
 from rtproc.version import __version__
 
-_UNITS = {
-    "thickness": "m",
-    "density": "kg/m^3",
-    "specific_heat": "J/kg/K",
-    "conductivity": "W/m/K",
-    "conductance": "W/m^2/K",
-    "back_coefficient": "W/m^2/K",
-}
+_FITTED = (
+    "thickness",
+    "density",
+    "specific_heat",
+    "conductivity",
+    "conductance",
+    "back_coefficient",
+)
 _INTERVALS = 20
 """The flux is averaged over these. Frame by frame, noise in dT/dt would bias the fit."""
 _REACH = np.log(100)
@@ -86,11 +87,11 @@ def fit_wall(
         "unknown": unknown,
         "value": value,
         "standard_error": value * error,
-        "unit": _UNITS[name],
+        "unit": UNITS[name],
         "rms_W_m2": rms,
         "range_s": times[used[[0, -1]]].tolist(),
         "range_degC": [float(celsius[used, 0].min()), float(celsius[used, 0].max())],
-        "rig_line": f'{name} = "{value:.5g} {_UNITS[name]}"',
+        "rig_line": f'{name} = "{value:.5g} {UNITS[name]}"',
     }
     middles = averaged(times)
     figure = draw_fit(
@@ -208,7 +209,7 @@ def _find(sections: dict[str, Any], unknown: str) -> tuple[dict[str, Any], str]:
                 visit(f"{key}[{index}]", child)
         elif isinstance(node, dict):
             for name, child in node.items():
-                if name in _UNITS:
+                if name in _FITTED:
                     found[f"{key}.{name}"] = node, name
                 else:
                     visit(f"{key}.{name}", child)

@@ -15,8 +15,9 @@ from rtproc.cli.common import (
     JsonOption,
     OverwriteOption,
     print_json,
-    progress_bar,
+    printable,
 )
+from rtproc.cli.watching import progress_bar
 from rtproc.errors import InputError, RunError, require, warn
 
 if TYPE_CHECKING:
@@ -95,7 +96,7 @@ def batch(
         )
     else:
         for outcome in every:
-            print(_printable(f"{outcome.result:<11}{outcome.input} -> {outcome.store}"))
+            print(printable(f"{outcome.result:<11}{outcome.input} -> {outcome.store}", keep="\n"))
         tally = [f"{counts[result]:,} {result}" for result in _RESULTS if counts[result]]
         tally += [f"other files ignored: {len(ignored):,}"] * bool(ignored)
         print(f"{out}: {', '.join(tally)}")
@@ -105,14 +106,10 @@ def batch(
         raise typer.Exit(130 if interrupted() else 1)
 
 
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
-
-
 def _announce(outcome: "Outcome") -> None:
     def about(message: str) -> str:
         named = message.startswith(str(outcome.input))
-        return _printable(message if named else f"{outcome.input}: {message}")
+        return printable(message if named else f"{outcome.input}: {message}", keep="\n")
 
     for message in outcome.warnings:
         warn(about(message))

@@ -3,7 +3,8 @@ from typing import Annotated
 
 import typer
 
-from rtproc.cli.common import OverwriteOption, print_json, progress_bar
+from rtproc.cli.common import OverwriteOption, print_json
+from rtproc.cli.watching import progress_bar
 from rtproc.errors import RunError
 
 

@@ -1,5 +1,4 @@
 import time
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -8,19 +7,14 @@ import typer
 from rtproc.cli.common import (
     BackendName,
     BackendOption,
+    ExperimentName,
     JsonOption,
     OverwriteOption,
-    complete,
     print_facts,
     print_json,
 )
+from rtproc.cli.watching import complete
 from rtproc.errors import InputError
-
-
-class ExperimentName(StrEnum):
-    droplet = "droplet"
-    spray = "spray"
-    boiling = "boiling"
 
 
 def demo(

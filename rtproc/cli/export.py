@@ -10,8 +10,8 @@ from rtproc.cli.common import (
     OverwriteOption,
     frame_range,
     print_json,
-    progress_bar,
 )
+from rtproc.cli.watching import progress_bar
 
 
 class Format(StrEnum):

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from rtproc.cli.common import OverwriteOption
-from rtproc.errors import InputError
 
 
 class Kind(StrEnum):
@@ -32,23 +31,22 @@ def init(
         typer.Argument(
             help="A heated foil seen in raw counts (foil), in a FLIR file with its own calibration "
             "(flir), or in frames that are already temperatures (temperature); "
-            "temperature-sensitive paint on a layered wall (paint); or infrared counts of a thick "
-            "wall (thick)."
+            "temperature-sensitive paint on a layered wall (paint); "
+            "or infrared counts of a thick wall (thick)."
         ),
     ] = Kind.foil,
     out: Annotated[Path, typer.Option(help="The rig file to write.")] = Path("rig.toml"),
     overwrite: OverwriteOption = False,
 ) -> None:
     """Write a commented rig file to start from."""
+    from rtproc.exporting.placing import creating, refuse_existing
+
     folder = resources.files("rtproc.rig") / "templates"
     text = "\n".join((folder / f"{part}.toml").read_text("utf-8") for part in _PARTS[kind])
-    try:
-        with out.open("w" if overwrite else "x", encoding="utf-8") as file:
-            file.write(text)
-    except FileExistsError:
-        raise InputError(
-            f"the output {out} already exists; choose another name, or give --overwrite"
-        ) from None
-    except OSError as error:
-        raise InputError(f"the output {out} cannot be created: {error.strerror}") from None
+    with creating(out):
+        try:
+            with out.open("w" if overwrite else "x", encoding="utf-8") as file:
+                file.write(text)
+        except FileExistsError:
+            refuse_existing(out)
     print(f"Wrote {out}. Its numbers are examples: replace each with your own.")

@@ -13,9 +13,9 @@ from rtproc.cli.common import (
     JsonOption,
     OverwriteOption,
     ProducerOption,
-    complete,
     print_json,
 )
+from rtproc.cli.watching import complete
 from rtproc.errors import InputError, noting
 
 if TYPE_CHECKING:
@@ -65,6 +65,7 @@ def record(
     """Process a live camera into a run, until a limit or Ctrl-C."""
     from rtproc.backends import choose_backend
     from rtproc.rig import Rig
+    from rtproc.rig.model import named_files
     from rtproc.run.core import Run
     from rtproc.run.trigger import Trigger
     from rtproc.sources.camera import find_producers, open_camera
@@ -90,8 +91,7 @@ def record(
             loaded, inputs = None, []
             if rig is not None:
                 loaded = Rig.load(rig)
-                named = loaded._settings.file_names.items()
-                inputs = [rig, *(loaded._files.locate(key, name) for key, name in named)]
+                inputs = [rig, *named_files(loaded).values()]
             destination = Destination(out, overwrite, inputs)
             chosen = choose_backend(backend.value)
             if simulator:

@@ -9,23 +9,10 @@ from rtproc.cli.common import (
     FramesOption,
     JsonOption,
     OverwriteOption,
-    complete,
     frame_range,
     print_json,
 )
-from rtproc.errors import InputError
-
-
-def _rectangle(text: str | None) -> tuple[int, int, int, int] | None:
-    if text is None:
-        return None
-    try:
-        x, y, width, height = map(int, text.split(","))
-    except ValueError:
-        raise InputError(
-            f"--crop: write X,Y,WIDTH,HEIGHT in pixels, as in 20,10,200,150, not {text!r}"
-        ) from None
-    return x, y, width, height
+from rtproc.cli.watching import complete
 
 
 def replay(
@@ -50,6 +37,7 @@ def replay(
 ) -> None:
     """Process a recording into a run."""
     from rtproc.replaying import prepare_replay
+    from rtproc.sources.excerpt import parse_rectangle
 
     run = prepare_replay(
         source,
@@ -57,7 +45,7 @@ def replay(
         out,
         times=times,
         frames=frame_range(frames),
-        crop=_rectangle(crop),
+        crop=None if crop is None else parse_rectangle("--crop", crop),
         backend=backend.value,
         overwrite=overwrite,
     )

@@ -1,16 +1,10 @@
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from rtproc.cli.common import OverwriteOption, progress_bar
-
-
-class Kind(StrEnum):
-    droplet = "droplet"
-    spray = "spray"
-    boiling = "boiling"
+from rtproc.cli.common import ExperimentName, OverwriteOption
+from rtproc.cli.watching import progress_bar
 
 
 def report(
@@ -21,7 +15,7 @@ def report(
         typer.Option(metavar="FILE", help="Other regions, uncertainties or experiment to use."),
     ] = None,
     kind: Annotated[
-        Kind | None, typer.Option(help="The kind of experiment; by default from the rig.")
+        ExperimentName | None, typer.Option(help="The kind of experiment; by default from the rig.")
     ] = None,
     overwrite: OverwriteOption = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print summary.json.")] = False,

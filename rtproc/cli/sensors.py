@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from rtproc.cli.common import JsonOption, OverwriteOption, print_facts, print_json
-from rtproc.errors import InputError, noting
+from rtproc.errors import noting
 
 
 def sensors(
@@ -15,12 +15,11 @@ def sensors(
     as_json: JsonOption = False,
 ) -> None:
     """Find boiling-curve points in the log of a thermocouple bar or a heated wire."""
-    from rtproc.exporting.placing import drafting
+    from rtproc.exporting.placing import check_not_an_input, drafting
     from rtproc.reporting.tables import write_csv
     from rtproc.sensors.core import point_sensors
 
-    if out.exists() and any(given.exists() and out.samefile(given) for given in (log, setup)):
-        raise InputError(f"the output {out} is one of the inputs; choose another name")
+    check_not_an_input(out, (log, setup))
     with noting([]) as notes:
         points = point_sensors(log, setup)
     with drafting([out], folder=False, overwrite=overwrite) as drafts:

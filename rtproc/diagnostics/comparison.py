@@ -9,6 +9,7 @@ import numpy as np
 
 from rtproc.backends import Backend
 from rtproc.diagnostics.scene import FOIL, fill_frames, with_camera, with_copies
+from rtproc.diagnostics.speed import TYPICAL_RIG
 from rtproc.engine.core import Engine
 from rtproc.engine.plan import Statistic
 from rtproc.rig import Rig
@@ -21,16 +22,7 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "filtered foil": Case(
-        "uint16",
-        f"""{FOIL}
-        [filters]
-        median = 3
-        gaussian_sigma = 2
-        [heater]
-        flux = "2 kW/m^2"
-        """,
-    ),
+    "filtered foil": Case("uint16", TYPICAL_RIG),
     "centred foil with losses": Case(
         "float32",
         f"""{FOIL}

@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NoReturn
@@ -18,6 +18,11 @@ def check_outside_runs(path: Path) -> None:
     for parent in (*path.parent.resolve().parents, path.parent.resolve(), path):
         if is_run(parent):
             raise InputError(f"the output {path} would be written into the run {parent}")
+
+
+def check_not_an_input(path: Path, inputs: Iterable[Path]) -> None:
+    if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
+        raise InputError(f"the output {path} is one of the inputs; choose another name")
 
 
 def refuse_existing(path: Path) -> NoReturn:

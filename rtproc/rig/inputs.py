@@ -7,7 +7,7 @@ import numpy as np
 
 from rtproc.errors import InputError
 from rtproc.rig.calibration_file import CalibrationFile, read_members
-from rtproc.rig.model import Files
+from rtproc.rig.files import Files
 
 
 class Inputs:

@@ -2,9 +2,7 @@
 
 import math
 import re
-import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
@@ -17,11 +15,13 @@ from rtproc.errors import InputError
 from rtproc.rig.acquisition import Acquisition
 from rtproc.rig.boiling import Boiling
 from rtproc.rig.fields import KeyProblem, Section, between, describe, one_of, suggest
+from rtproc.rig.files import Files
 from rtproc.rig.fluid import Fluid
 from rtproc.rig.impact import Droplet, Spray
 from rtproc.rig.layers import Dots, Layers, Wall
 from rtproc.rig.optics import Calibration, Camera, Filters, Radiometry
 from rtproc.rig.paint import Bleaching, Lamp
+from rtproc.rig.parsing import parse_toml
 from rtproc.rig.regions import Region
 from rtproc.rig.source import SourceOptions
 from rtproc.rig.uncertainty import NOISE, READING, Conditions, Uncertainty, quantity_keys
@@ -184,47 +184,6 @@ class Settings(Section):
         return tuple(name for name in possible if name in self.output.fields)
 
 
-@dataclass(frozen=True)
-class Crop:
-    whole: tuple[int, int]
-    rows: slice
-    columns: slice
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.rows.stop - self.rows.start, self.columns.stop - self.columns.start
-
-    def of(self, images: np.ndarray) -> np.ndarray:
-        """Anything that is not made of whole frames is left as it is."""
-        return images[..., self.rows, self.columns] if images.shape[-2:] == self.whole else images
-
-
-@dataclass(frozen=True)
-class Files:
-    """Where the files that a rig names are found."""
-
-    folder: Path
-    confined: bool = False
-    """Whether paths must stay inside the folder."""
-    copies: Mapping[str, np.ndarray] = field(default_factory=dict)
-    """Contents that an earlier run kept, by rig key. These are used in place of the files."""
-    crop: Crop | None = None
-    """Of the frames, and so of every image that goes with them."""
-
-    @property
-    def root(self) -> Path | None:
-        return self.folder if self.confined else None
-
-    def locate(self, key: str, name: str) -> Path:
-        try:
-            path = (self.folder / name).resolve()
-        except (OSError, ValueError, RuntimeError):
-            raise InputError(f"{key}: {name!r} is not a usable path") from None
-        if self.confined and not path.is_relative_to(self.folder.resolve()):
-            raise InputError(f"{key}: {name!r} is outside the data folder")
-        return path
-
-
 class Rig:
     """The description of an experiment. Get one from `Rig.load` or `Rig.loads`."""
 
@@ -255,26 +214,8 @@ class Rig:
         return f"Rig({self.to_dict()})"
 
 
-def parse_toml(text: str) -> dict[str, Any]:
-    text = text.removeprefix("\ufeff")
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        number = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(number[1]) - 1 if number else -1].strip()
-        raise InputError(f"not valid TOML: {error}\n    {line[:200]}{_toml_hint(line)}") from None
-
-
-def _toml_hint(line: str) -> str:
-    if "\\" in line:
-        return "\nA backslash starts an escape here. Put a Windows path in 'single quotes'."
-    if re.search("[“”‘’]", line):
-        return '\nUse straight quotes (").'
-    if re.search(r"=\s*[-+\d.]+,\d", line):
-        return "\nUse a decimal point, not a comma."
-    if re.search(r"=\s*([-+\d.e]+\s*)?[^\W\d]", line):
-        return '\nA word, or a number with a unit, goes in quotes: "20 um".'
-    return ""
+def named_files(rig: Rig) -> dict[str, Path]:
+    return {key: rig._files.locate(key, name) for key, name in rig._settings.file_names.items()}
 
 
 def validate(sections: Mapping[str, Any]) -> Settings:

@@ -21,7 +21,10 @@ from rtproc.rig.fields import (
 from rtproc.rig.units import temperature_scale
 
 _Ratio = Annotated[float, positive("")]
-_Pitch = Annotated[float, between(1e-8, 100, "m")]
+_Range = Annotated[tuple[Temperature, Temperature], RISING]
+_Coefficients = Annotated[tuple[Number, ...], Field(min_length=2, max_length=12)]
+_PITCH = between(1e-8, 100, "m")
+_Pitch = Annotated[float, _PITCH]
 
 
 class Camera(Section):
@@ -35,12 +38,12 @@ class Camera(Section):
     def _square(cls, value: Any, validate: Any) -> Any:
         if isinstance(value, list | tuple):
             return validate(value)
-        return validate([between(1e-8, 100, "m").func(value)] * 2)  # type: ignore[call-arg]
+        return validate([_PITCH.func(value)] * 2)  # type: ignore[call-arg]
 
 
 class _Calibration(Section):
     kind: str
-    range: Annotated[tuple[Temperature, Temperature], RISING] | None = None
+    range: _Range | None = None
     count_range: Annotated[tuple[Number, Number], RISING] | None = None
 
 
@@ -61,7 +64,7 @@ class PlanckCalibration(_Calibration):
 
 
 class PolynomialCalibration(_Calibration):
-    coefficients: Annotated[tuple[Number, ...], Field(min_length=2, max_length=12)]
+    coefficients: _Coefficients
 
     def response(self) -> Polynomial:
         return Polynomial(self.coefficients, self.range or (0.0, 200.0))
@@ -88,9 +91,9 @@ class TspCalibration(Section):
     kind: str
     reference: str
     dark: str | None = None
-    coefficients: Annotated[tuple[Number, ...], Field(min_length=2, max_length=12)] | None = None
+    coefficients: _Coefficients | None = None
     arrhenius: Arrhenius | None = None
-    range: Annotated[tuple[Temperature, Temperature], RISING] | None = None
+    range: _Range | None = None
     ratio_range: Annotated[tuple[_Ratio, _Ratio], RISING] | None = None
 
     def curve(self) -> luminescence.RatioCurve:
@@ -122,7 +125,7 @@ class TspCalibration(Section):
 class FileCalibration(Section):
     kind: str
     path: str
-    range: Annotated[tuple[Temperature, Temperature], RISING] | None = None
+    range: _Range | None = None
 
     def section(self, saved: dict[str, Any]) -> dict[str, Any]:
         """The section in the file, with this one's range in place of its own."""

@@ -60,7 +60,7 @@ class Region(Section):
                     inside ^= ((y0 <= y) != (y1 <= y)) & (x < x0 + (y - y0) * (x1 - x0) / (y1 - y0))
         if not inside.any():
             raise InputError(
-                f'regions: "{self.name}" holds no pixel of a frame {shape[1]} wide and '
-                f"{shape[0]} high"
+                f'regions: "{self.name}" holds no pixel of a frame '
+                f"{shape[1]} wide and {shape[0]} high"
             )
         return inside

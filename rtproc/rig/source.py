@@ -9,10 +9,7 @@ from rtproc.rig.fields import RISING, Number, Section, one_of
 
 _Side = Annotated[StrictInt, Field(ge=1, le=1 << 16)]
 _Bytes = Annotated[StrictInt, Field(ge=0, le=1 << 40)]
-_TYPES = [f"{kind}{bits}" for kind in ("uint", "int") for bits in (8, 16, 32)] + [
-    "float32",
-    "float64",
-]
+_TYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 
 
 def _axes(value: Any) -> str:

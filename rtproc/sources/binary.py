@@ -58,8 +58,9 @@ class BinaryFile:
 class FileRecording(Recording):
     """A recording in one file, which is closed again if its header is refused."""
 
-    def __init__(self, path: Path, reading: Reading) -> None:
-        self.path, self._file = path, BinaryFile(path)
+    def __init__(self, path: Path, reading: Reading, file: BinaryFile | None = None) -> None:
+        """A given `file` is read in place of the one at `path`."""
+        self.path, self._file = path, file or BinaryFile(path)
         try:
             self._describe(reading)
         except BaseException:

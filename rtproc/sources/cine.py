@@ -18,9 +18,8 @@ _SETUP = {"rate": 768, "serial": 743, "mosaic": 808, "depth": 896, "black": 5732
 """Where 32-bit fields are. The setup has grown over the years, so an old one lacks the later."""
 _TIME_BLOCKS = (1001, 1002)
 _MOST_BLOCKS = 100
-_LEAST_NOTE = (
-    8  # A note precedes each frame. It starts with its own size and ends with the frame's.
-)
+_LEAST_NOTE = 8
+"""A note precedes each frame. It starts with its own size and ends with the frame's."""
 _BLACK, _WHITE, _WHITE_CODE = 64, 4064, 1014
 
 
@@ -60,9 +59,9 @@ class CineRecording(FileRecording):
             rate = (self.count - 1) / self.times[-1]
             if rate < setup["rate"] / 1.5:
                 warn(
-                    f"{self.path}: the camera was set to {setup['rate']:,} frames/s, but the "
-                    "frames' "
-                    f"own stamps give {rate:,.0f}, as when only some are saved; the stamps are used"
+                    f"{self.path}: the camera was set to {setup['rate']:,} frames/s, "
+                    f"but the frames' own stamps give {rate:,.0f}, as when only some are saved; "
+                    "the stamps are used"
                 )
 
     def _describe_pixels(self, kind: int, bitmap_at: int, setup: dict[str, int]) -> None:
@@ -120,9 +119,8 @@ class CineRecording(FileRecording):
     def _pixels_at(self, index: int) -> int:
         position = int(self._positions[index])
         (note,) = fields(self._file, position, "I")
-        if note < _LEAST_NOTE or fields(self._file, position + note - 4, "I") != (
-            self._frame_bytes,
-        ):
+        size = fields(self._file, position + note - 4, "I")[0] if note >= _LEAST_NOTE else None
+        if size != self._frame_bytes:
             raise InputError(f"{self.path} is damaged: frame {index} is not of the stated size")
         return position + note
 

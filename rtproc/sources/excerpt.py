@@ -7,7 +7,8 @@ import numpy as np
 
 from rtproc.errors import InputError, warn
 from rtproc.rig import Rig
-from rtproc.rig.model import Crop, validate
+from rtproc.rig.files import Crop
+from rtproc.rig.model import validate
 from rtproc.sources.base import Recording
 
 FrameRange = tuple[int | None, int | None]
@@ -26,11 +27,21 @@ def frames_of(wanted: FrameRange | None, count: int) -> slice:
     return slice(start, stop)
 
 
-def crop_of(wanted: Rectangle, shape: tuple[int, int]) -> Crop:
+def parse_rectangle(option: str, text: str) -> Rectangle:
+    try:
+        x, y, width, height = map(int, text.split(","))
+    except ValueError:
+        raise InputError(
+            f"{option}: write X,Y,WIDTH,HEIGHT in pixels, as in 20,10,200,150, not {text!r}"
+        ) from None
+    return x, y, width, height
+
+
+def crop_of(wanted: Rectangle, shape: tuple[int, int], name: str = "crop") -> Crop:
     x, y, width, height = wanted
     if not (0 <= x < x + width <= shape[1] and 0 <= y < y + height <= shape[0]):
         raise InputError(
-            f"crop: {width} by {height} pixels from x = {x}, y = {y} do not lie in a frame "
+            f"{name}: {width} by {height} pixels from x = {x}, y = {y} do not lie in a frame "
             f"{shape[1]} wide and {shape[0]} high"
         )
     return Crop(shape, slice(y, y + height), slice(x, x + width))

@@ -109,8 +109,8 @@ class FolderRecording(Recording):
             )
         if frame.embedded.get("calibration") != self.embedded.get("calibration"):
             raise InputError(
-                f"{frame.path} has another calibration or unit than {first}; put each part in a "
-                "folder of its own"
+                f"{frame.path} has another calibration or unit than {first}; "
+                "put each part in a folder of its own"
             )
         if frame.embedded != self.embedded and not self._settings_changed:
             self._settings_changed = True
@@ -135,8 +135,8 @@ class FolderRecording(Recording):
             )
             return ids
         warn(
-            f"{self.path}: the files' numbers do not go up by one, as after "
-            f"{self._names[gaps[0]]}; "
+            f"{self.path}: the files' numbers do not go up by one, "
+            f"as after {self._names[gaps[0]]}; "
             "camera.frame_rate is taken as the rate of the files, or else give --times"
         )
         return None

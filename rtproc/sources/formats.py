@@ -52,7 +52,7 @@ _CLOSED_FORMATS = {
     ".ravi": ("Optris RAVI", "PIX Connect, as text (CSV) frames of temperature"),
 }
 """Some look like a known format, and would be misread. RAVI is an AVI of raw sensor words."""
-_ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray", "maps_skipped/zarr.json")
+ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray", "maps_skipped/zarr.json")
 """The last is for a run that has lost its root metadata."""
 
 
@@ -79,7 +79,7 @@ def open_recording(path: Path, reading: Reading | None = None) -> Recording:
 def _folder_reader(path: Path) -> str:
     if is_run(path):
         return "stored.StoredRun"
-    if any((path / name).is_file() for name in _ZARR_MARKS):
+    if any((path / name).is_file() for name in ZARR_MARKS):
         return "arrays.open_zarr"
     return "folder.FolderRecording"
 

@@ -110,10 +110,8 @@ class Triggered(_Gate):
             return None
         if count := len(stamps.times):
             slots = slice(start, start + count)
-            self._stamps.times[slots], self._stamps.frame_ids[slots] = (
-                stamps.times,
-                stamps.frame_ids,
-            )
+            self._stamps.times[slots] = stamps.times
+            self._stamps.frame_ids[slots] = stamps.frame_ids
             if (index := self._fires(frames[:count], stamps.times)) is not None:
                 self._next = max(self._seen + index - self._before, 0)
                 self._stamps.arrivals[:] = time.perf_counter()

@@ -36,9 +36,7 @@ class HccRecording(RegularRecording):
         stride = header_bytes + 2 * math.prod(shape)
         self._lay_out(shape, np.dtype("<u2"), header_bytes, stride, None)
         if 0 < self._file.size % stride <= header_bytes:
-            warn(
-                f"{self.path} ends in the middle of a frame; its {self.count} whole frames are used"
-            )
+            self._warn_of_partial_frame()
         mode = _MODES.get(first["CalibrationMode"], "unknown")
         self.embedded = {"camera": {"saturation": _FIRST_FLAG}}
         if mode == "temperature":

@@ -16,7 +16,7 @@ class Playback(Source):
     """If set, no frame comes before its time: 1 is the pace at which they were taken."""
 
     def __init__(self, recording: Recording, times: np.ndarray, frame_ids: np.ndarray) -> None:
-        self._recording, self._times, self._frame_ids = recording, times, frame_ids
+        self._recording, self.times, self._frame_ids = recording, times, frame_ids
         self.shape, self.dtype, self.count = recording.shape, recording.dtype, recording.count
         self.format, self.embedded = recording.format, recording.embedded
         self.details = {**recording.details, "file": recording.path.name}
@@ -25,7 +25,7 @@ class Playback(Source):
         self._began: float | None = None
 
     def read(self, out: np.ndarray) -> Stamps | None:
-        start, stop = self._next, min(self._next + len(out), len(self._times))
+        start, stop = self._next, min(self._next + len(out), len(self.times))
         if start == stop:
             return None
         if self.speed:
@@ -35,7 +35,7 @@ class Playback(Source):
         self._next, part = stop, slice(start, stop)
         arrivals = np.full(stop - start, time.perf_counter())
         posted = {key: values[part] for key, values in self._recording.posted.items()}
-        return Stamps(self._times[part], self._frame_ids[part], arrivals, posted)
+        return Stamps(self.times[part], self._frame_ids[part], arrivals, posted)
 
     def close(self) -> None:
         self._recording.close()
@@ -44,8 +44,8 @@ class Playback(Source):
         """Returns how many frames are due in all."""
         if self._began is None:
             self._began = time.perf_counter()
-        wait = self._began + self._times[self._next] / speed - time.perf_counter()
+        wait = self._began + self.times[self._next] / speed - time.perf_counter()
         time.sleep(min(max(wait, 0), _LONGEST_WAIT))
         return int(
-            np.searchsorted(self._times, (time.perf_counter() - self._began) * speed, "right")
+            np.searchsorted(self.times, (time.perf_counter() - self._began) * speed, "right")
         )

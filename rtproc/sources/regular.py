@@ -38,7 +38,10 @@ class RegularRecording(FileRecording):
         self.count = whole if stated is None else min(whole, stated)
         check_whole_frames(self.path, self.count, stated or 0)
         if stated is None and self._file.size > start + whole * stride:
-            warn(f"{self.path} ends in the middle of a frame; its {whole} whole frames are used")
+            self._warn_of_partial_frame()
+
+    def _warn_of_partial_frame(self) -> None:
+        warn(f"{self.path} ends in the middle of a frame; its {self.count} whole frames are used")
 
     def read(self, start: int, out: np.ndarray) -> None:
         check_request(start, out, self.count, self.shape, self.dtype)
@@ -61,6 +64,4 @@ class HeaderlessRecording(RegularRecording):
         start = layout.header_bytes + layout.frame_header_bytes
         self._lay_out((layout.height, layout.width), layout.stored_dtype, start, stride, None)
         if 0 < (self._file.size - layout.header_bytes) % stride <= layout.frame_header_bytes:
-            warn(
-                f"{self.path} ends in the middle of a frame; its {self.count} whole frames are used"
-            )
+            self._warn_of_partial_frame()

@@ -8,12 +8,20 @@ import zarr
 
 from rtproc.errors import InputError
 from rtproc.rig import Rig
-from rtproc.rig.model import Files, validate
+from rtproc.rig.files import Files
+from rtproc.rig.model import validate
 from rtproc.sources.base import Recording
 from rtproc.sources.reading import Reading
 from rtproc.store.maps import MapReader
 from rtproc.store.reader import read_attributes
 from rtproc.store.schema import POSTED
+
+
+def copied_files(run: Path) -> Files:
+    """The copies that a run keeps of its rig's files."""
+    group = cast(Any, zarr.open_group(run, mode="r"))
+    arrays = group["inputs"].arrays() if "inputs" in group else ()
+    return Files(run, confined=True, copies={key: array[...] for key, array in arrays})
 
 
 class StoredRun(Recording):
@@ -69,9 +77,7 @@ class StoredRun(Recording):
         """The run's own rig; or the one given, which borrows its calibration if it has to."""
         own = self._attributes["rig"]
         if given is None:
-            inputs = self._group["inputs"].arrays() if "inputs" in self._group else ()
-            copies = {key: array[...] for key, array in inputs}
-            return Rig(validate(own), Files(self.path, confined=True, copies=copies))
+            return Rig(validate(own), copied_files(self.path))
         sections = given.to_dict()
         if "calibration" not in sections and own["calibration"] != self.embedded.get("calibration"):
             self.embedded = {key: own[key] for key in ("calibration", "radiometry") if key in own}

@@ -6,18 +6,16 @@ import re
 import struct
 from array import array
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
-from pathlib import Path
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
 import tifffile
 
 from rtproc.errors import InputError, require, warn
-from rtproc.sources.base import Recording
 from rtproc.sources.binary import (
     MAX_PIXELS,
-    BinaryFile,
+    FileRecording,
     check_frame_shape,
     check_request,
     check_whole_frames,
@@ -29,26 +27,23 @@ _SECONDS = {"sec": 1.0, "s": 1.0, "msec": 1e-3, "ms": 1e-3, "usec": 1e-6, "us": 
 _JPEG = (6, 7, 34892)
 
 
-class TiffRecording(Recording):
+class TiffRecording(FileRecording):
     format = "TIFF"
 
-    def __init__(self, path: Path, reading: Reading) -> None:
-        self.path = path
+    def _describe(self, reading: Reading) -> None:
+        self._held = ExitStack()
         # For each frame, its page and where its plain pixels start, or _ENCODED.
         self._pages, self._starts = array("q"), array("q")
-        with ExitStack() as stack:
-            self._file = stack.enter_context(closing(BinaryFile(path)))
-            with _plain_errors(f"{path} is a damaged TIFF file"):
-                # With these flags on, tifffile guesses at pages instead of reading them.
-                tiff = tifffile.TiffFile(path, is_scanimage=False, is_lsm=False, is_ndpi=False)
-                self._tiff = stack.enter_context(tiff)
-                cautions = self._index()
-            for caution in cautions:
-                warn(f"{path} {caution}")
-            check_whole_frames(path, self.count, self._stated)
-            if self._starts[0] == _ENCODED:  # a missing codec shows now, before a run begins
-                self.read(0, np.empty((1, *self.shape), self.dtype))
-            self._open = stack.pop_all()
+        with _plain_errors(f"{self.path} is a damaged TIFF file"):
+            # With these flags on, tifffile guesses at pages instead of reading them.
+            tiff = tifffile.TiffFile(self.path, is_scanimage=False, is_lsm=False, is_ndpi=False)
+            self._tiff = self._held.enter_context(tiff)
+            cautions = self._index()
+        for caution in cautions:
+            warn(f"{self.path} {caution}")
+        check_whole_frames(self.path, self.count, self._stated)
+        if self._starts[0] == _ENCODED:  # a missing codec shows now, before a run begins
+            self.read(0, np.empty((1, *self.shape), self.dtype))
 
     def _index(self) -> list[str]:
         """Find the frames, and return what the user should be warned of."""
@@ -165,7 +160,8 @@ class TiffRecording(Recording):
                     raise
 
     def close(self) -> None:
-        self._open.close()
+        super().close()
+        self._held.close()
 
 
 @contextmanager

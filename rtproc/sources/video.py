@@ -167,8 +167,8 @@ class VideoRecording(Recording):
         if name == "pal8" or (layout.is_rgb and depths == {8}):
             return grey_of(what, frame.to_ndarray(format="rgb24"))
         raise InputError(
-            f"{self.path} has {name} pixels, which are not supported; export it as 8- or "
-            "16-bit grey"
+            f"{self.path} has {name} pixels, which are not supported; "
+            "export it as 8- or 16-bit grey"
         )
 
     def read(self, start: int, out: np.ndarray) -> None:

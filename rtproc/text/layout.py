@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rtproc.errors import InputError
 from rtproc.text.headings import known_unit, split_heading, units_row
-from rtproc.text.separators import find_separator, split_line
+from rtproc.text.separators import all_cells, find_separator, split_line
 
 _NO_VALUE = r"#(?:N/A|NV|[A-Z/0]+[!?]|##+(?=[,;\t]))"  # what spreadsheets show for a failed cell
 _COMMENT = re.compile(rf"\s*(?!{_NO_VALUE})(?:#+|%|//)")
@@ -31,8 +31,13 @@ class Layout(NamedTuple):
     notes: list[str]
 
 
-def find_layout(path: Path, text: str, usable: Callable[[str], bool]) -> Layout:
-    """Take a table apart. Every line from the first data row on is data, unless a comment."""
+def find_layout(
+    path: Path, text: str, usable: Callable[[str], bool], empty_ends: bool = False
+) -> Layout:
+    """Take a table apart. Every line from the first data row on is data, unless a comment.
+
+    With `empty_ends`, the empty cells that end a row count, as far as the header names them.
+    """
     lines = [(n, s) for n, s in enumerate(text.split("\n"), 1) if not _EMPTY.fullmatch(s)]
     declared = _DECLARED.fullmatch(lines[0][1]) if lines else None
     lines = lines[1:] if declared else lines
@@ -44,11 +49,30 @@ def find_layout(path: Path, text: str, usable: Callable[[str], bool]) -> Layout:
     start = _first_data_row(rows, settings, usable)
     if start is None:
         raise InputError(f"{path} has no rows of numbers")
-    rows = rows[start:]
-    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    heads, rows = [row.cells for row in rows[:start] if row.line not in settings], rows[start:]
+    width = _usual_width(rows)
+    if empty_ends:
+        whole = [Row(n, all_cells(s, separator)) for n, s in content[start:]]
+        if width < (named := _named_width(heads)) <= _usual_width(whole):
+            width = named
+        # A line that was cut short lacks the separators, and so stays too short.
+        for row, written in zip(rows, whole, strict=True):
+            row.cells.extend(written.cells[len(row.cells) : width])
     above = [(n, s) for n, s in lines if n < rows[0].line]
     names, units = _header(path, [x for x in above if x[0] not in settings], separator, width)
     return Layout(separator, names, units, rows, [s.strip() for _, s in above])
+
+
+def _usual_width(rows: list[Row]) -> int:
+    return Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+
+
+def _named_width(heads: list[list[str]]) -> int:
+    """Of the header that ends these rows; 0 if in doubt, as "time, ms" may head one column."""
+    if len(heads) > 1 and units_row(heads[-1]):
+        heads = heads[:-1]
+    names = heads[-1] if heads else []
+    return len(names) if names and not known_unit(names[-1]) else 0
 
 
 def _first_data_row(
@@ -64,7 +88,7 @@ def _first_data_row(
     candidates = sound or [i for i, row in enumerate(rows) if resembles_data(row)]
     if not candidates:
         return None
-    width = Counter(len(rows[i].cells) for i in candidates).most_common(1)[0][0]
+    width = _usual_width([rows[i] for i in candidates])
     start = next(i for i in candidates if len(rows[i].cells) == width)
     # A faulty first row must be reported, and not be mistaken for a title.
     while start and resembles_data(rows[start - 1]):

@@ -17,17 +17,22 @@ _WORD = re.compile(r'"[^"]*"|[^ \t(\[][^ \t]*(?: [(\[][^)\]]*[)\]])?|[^ \t]+')
 
 
 def split_line(line: str, separator: str) -> list[str]:
-    """The cells of a line, without quotes, padding or the empty ones at its end."""
+    """As `all_cells`, without the empty ones at the end."""
+    cells = all_cells(line, separator)
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def all_cells(line: str, separator: str) -> list[str]:
+    """The cells of a line, without quotes or padding."""
     if separator == ONE_COLUMN:
         cells = [line]
     elif separator == " ":
         cells = _WORD.findall(line)
     else:
         cells = _split_outside_quotes(line, separator)
-    cells = [_unquote(cell.strip()) for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    return [_unquote(cell.strip()) for cell in cells]
 
 
 def find_separator(path: Path, lines: list[tuple[int, str]], usable: Callable[[str], bool]) -> str:

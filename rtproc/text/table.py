@@ -23,6 +23,8 @@ class Table:
     """Common ones as Pint spells them, others as written, and "" where none is given."""
     values: np.ndarray
     """float64, of shape (rows, columns)."""
+    cells: list[list[str]]
+    """The same, as written."""
     lines: list[int]
     """The line of the file, from 1, that each row came from."""
     notes: list[str]
@@ -52,7 +54,7 @@ def read_table(path: Path, *, markers: Collection[str] = (), text_columns: bool 
 
     Cells that equal one of `markers`, in any case, become NaN; "" stands for an empty cell. Any
     other cell that is not a finite number is an error, except that `text_columns` lets a named
-    column without a single number, such as one of file names, be all NaN.
+    column without a single number, such as one of file names or an empty one, be all NaN.
     """
     return parse_table(path, read_text(path), markers=markers, text_columns=text_columns)
 
@@ -67,7 +69,7 @@ def parse_table(
 ) -> Table:
     """`read_table` for text already read. `customary` is the decimal mark that the file states."""
     marked = {marker.casefold() for marker in markers}
-    layout = find_layout(path, text, lambda c: is_number(c) or c.casefold() in marked)
+    layout = find_layout(path, text, lambda c: is_number(c) or c.casefold() in marked, text_columns)
     rows, width = layout.rows, len(layout.names)
     for line, cells in rows:
         if len(cells) > width or (len(cells) < width and "" not in marked):
@@ -101,6 +103,7 @@ def parse_table(
         names=[layout.names[i] for i in kept],
         units=[layout.units[i] for i in kept],
         values=np.array(values, dtype=np.float64),
+        cells=[row.cells for row in rows],
         lines=[row.line for row in rows],
         notes=layout.notes,
     )

@@ -104,8 +104,8 @@ def _npy_times(path: Path) -> np.ndarray:
         raise InputError(f"{path} is not a readable .npy file: {error}") from error
     if stored.dtype.kind not in "iuf" or stored.size == 0 or stored.squeeze().ndim > 1:
         raise InputError(
-            f"{path} holds {stored.dtype} of shape {stored.shape}; times must be a 1-D array of "
-            "seconds"
+            f"{path} holds {stored.dtype} of shape {stored.shape}; "
+            "times must be a 1-D array of seconds"
         )
     times = np.array(stored, dtype=np.float64).ravel()
     if not np.isfinite(times).all():

@@ -129,10 +129,8 @@ def _variable(file: BinaryFile, entry: _Entry, records: int, stride: int) -> Var
         shape, slab = (records, *shape[1:]), from_records
         whole = max((file.size - origin - _slice_bytes(entry)) // stride + 1, 0)
     else:
-        slab, whole = (
-            dense(file, origin, shape, dtype),
-            whole_slices(file.size - origin, shape, dtype),
-        )
+        slab = dense(file, origin, shape, dtype)
+        whole = whole_slices(file.size - origin, shape, dtype)
     return Variable(
         name, shape, dtype, slab, dimensions=dimensions, attributes=attributes, whole=whole
     )

@@ -9,9 +9,8 @@ import numpy as np
 from rtproc.errors import InputError
 from rtproc.sources.arrays.variable import Variable
 
-_NETCDF_FILLS = {"i2": -32767, "i4": -2147483647} | dict.fromkeys(
-    ("f4", "f8"), 9.969209968386869e36
-)
+_FLOAT_FILL = 9.969209968386869e36
+_NETCDF_FILLS = {"i2": -32767, "i4": -2147483647, "f4": _FLOAT_FILL, "f8": _FLOAT_FILL}
 """What NetCDF leaves where nothing was written, without declaring it."""
 
 _SCALES = {

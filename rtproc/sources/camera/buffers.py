@@ -58,8 +58,8 @@ class Unloader:
     def _check_layout(self, buffer: Any) -> None:
         if payload := _NOT_PLAIN.get(fact(buffer, "payload_type")):
             raise RunError(
-                f"the camera sends {payload} payloads, not plain images; turn that off through "
-                "acquisition.nodes"
+                f"the camera sends {payload} payloads, not plain images; "
+                "turn that off through acquisition.nodes"
             )
         height, width = self._shape
         size = (fact(buffer, "width") or width, fact(buffer, "height") or height)

@@ -52,9 +52,8 @@ def decode(
     length = form.size((1, columns))
     lines = np.ndarray((rows, length), np.uint8, data, strides=(length + padding, 1))
     if form.packing == "none":
-        return lines.view(np.dtype(form.dtype).newbyteorder(">" if big_endian else "<")).reshape(
-            shape
-        )
+        stored = np.dtype(form.dtype).newbyteorder(">" if big_endian else "<")
+        return lines.view(stored).reshape(shape)
     unpack = _unpack_pairs if form.packing == "pairs" else _unpack_stream
     return unpack(lines, form.depth)[..., :columns].reshape(shape)
 

@@ -63,9 +63,8 @@ class CameraRecord:
         if record.size < _SHORTEST:
             raise BrokenFrameError("has a damaged camera record")
         # Fields that a short record lacks read as 0, which is how FLIR marks one as unset.
-        self._content = read_exactly(read, record.start, min(record.size, _USED)).ljust(
-            _USED, b"\0"
-        )
+        content = read_exactly(read, record.start, min(record.size, _USED))
+        self._content = content.ljust(_USED, b"\0")
         self._order = record_order(self._content)
 
     def __getitem__(self, name: str) -> Any:

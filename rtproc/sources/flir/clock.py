@@ -32,8 +32,8 @@ def frame_times(path: Path, stamps: np.ndarray) -> tuple[np.ndarray | None, str]
     if not steps.all() or steps.mean() < _SHORTEST_STEP_MS:
         rate = f" (about {1000 / steps.mean():.4g} frames/s)" if steps.any() else ""
         warn(
-            f"{path}: the millisecond time stamps repeat or are too coarse{rate}, and are "
-            f"ignored; {_ADVICE}"
+            f"{path}: the millisecond time stamps repeat or are too coarse{rate}, "
+            f"and are ignored; {_ADVICE}"
         )
         return None, "stamps too coarse"
 

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from rtproc.errors import InputError, warn
-from rtproc.sources.base import Recording
-from rtproc.sources.binary import BinaryFile, check_frame_shape, check_request
+from rtproc.sources.binary import BinaryFile, FileRecording, check_frame_shape, check_request
 from rtproc.sources.flir import codecs, settings
 from rtproc.sources.flir.camera import CALIBRATION, LIMITS, CameraRecord
 from rtproc.sources.flir.clock import frame_times
@@ -21,29 +20,24 @@ from rtproc.sources.reading import Reading
 _MAX_PADDING = 4096
 
 
-class FlirRecording(Recording):
+class FlirRecording(FileRecording):
     """Has no `frame_ids`: the counter in a frame numbers those saved, and so shows no gaps."""
 
     dtype = np.dtype(np.uint16)
 
     def __init__(self, path: Path, reading: Reading, in_jpeg: BinaryFile | None = None) -> None:
         """`in_jpeg` is the one frame that a radiometric JPEG at `path` holds."""
-        self.path = path
-        self._file = in_jpeg or BinaryFile(path)
+        self._in_jpeg = in_jpeg is not None
+        super().__init__(path, reading, in_jpeg)
+
+    def _describe(self, reading: Reading) -> None:
         self._starts, self._sizes, self._swaps = array("q"), array("q"), array("b")
         self._extrapolated: list[range] = []
-        try:
-            self._index(in_jpeg is not None)
-        except BaseException:
-            self.close()
-            raise
-
-    def _index(self, in_jpeg: bool) -> None:
         stamps, unmeasurable = array("q"), array("q")
         first = previous = None
         changed: dict[str, int] = {}
         tolerance = 0
-        frames = islice(_frames(self._file), 1 if in_jpeg else None)
+        frames = islice(_frames(self._file), 1 if self._in_jpeg else None)
         for index, (payload, camera) in enumerate(frames):
             if index == 0:
                 self.shape, first, previous = payload.shape, camera, camera
@@ -63,7 +57,7 @@ class FlirRecording(Recording):
                 previous = camera
 
         self.count = len(self._starts)
-        self.format = "FLIR radiometric JPEG" if in_jpeg else self._name()
+        self.format = self._name()
         if self._compression:
             self._try_decoding()
         self.times, origin = frame_times(self.path, np.array(stamps))
@@ -85,6 +79,8 @@ class FlirRecording(Recording):
             )
 
     def _name(self) -> str:
+        if self._in_jpeg:
+            return "FLIR radiometric JPEG"
         if self._compression == "JPEG-LS":
             return "FLIR CSQ"
         return "FLIR SEQ" if self.count > 1 else "FLIR FFF"
@@ -160,9 +156,6 @@ class FlirRecording(Recording):
                 f"{self.path}: {pixels} pixels of frame {index} have counts of {counts}, outside "
                 "the range that the camera was calibrated for; their temperatures are extrapolated"
             )
-
-    def close(self) -> None:
-        self._file.close()
 
 
 def _frames(file: BinaryFile) -> Iterator[tuple[Payload, CameraRecord | None]]:
