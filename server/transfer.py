@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from rtproc.analysis.boiling.wetting import dry_threshold
 from rtproc.analysis.convection import LEAST_DIFFERENCE
-from rtproc.analysis.wetting import dry_threshold
 from rtproc.engine.foil import flux_sign
 from rtproc.engine.heater import Heating
 from rtproc.errors import InputError

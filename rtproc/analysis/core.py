@@ -1,6 +1,5 @@
 """A stored run's results, each worked out when it is first asked for."""
 
-import importlib
 from collections.abc import Callable
 from functools import cached_property
 from os import PathLike
@@ -11,6 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rtproc.analysis.boiling import core as boiling
+from rtproc.analysis.impact import droplet, spray
 from rtproc.analysis.quality import run_quality
 from rtproc.analysis.results import Findings, Result
 from rtproc.analysis.stored import StoredMaps
@@ -30,6 +31,7 @@ from rtproc.uncertainty.tradeoff import filter_tradeoff
 from rtproc.version import __version__
 
 SUMMARY_VERSION = 1
+_EXPERIMENTS = {"droplet": droplet.analyse, "spray": spray.analyse, "boiling": boiling.analyse}
 
 
 def analyse(
@@ -131,7 +133,7 @@ class Analysis:
             for name, step in self.stored.settings.output.steps.items()
             if step > noises[name]
         ]
-        return Findings(results, notes=camera.notes + coarse)
+        return Findings(results, notes=camera.notes + self._budget.omissions + coarse)
 
     def uncertainty_map(self, frame: int) -> xr.Dataset:
         """One frame's maps, with the standard uncertainty of every pixel and its budget."""
@@ -145,7 +147,7 @@ class Analysis:
         """The results of a droplet, a spray or boiling."""
         if self.kind == "general":
             return None
-        return importlib.import_module(f"rtproc.analysis.{self.kind}").analyse(self)
+        return _EXPERIMENTS[self.kind](self)
 
     @property
     def summary(self) -> dict[str, Any]:

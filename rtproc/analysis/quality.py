@@ -22,16 +22,15 @@ def run_quality(stored: StoredMaps, trace: Trace) -> Findings:
     dropped = max(missing, int(stored.attributes["status"]["frames_dropped"]))
     skipped = int(series["maps_skipped"].sum())
     invalid, saturated = (series[name].clip(0) for name in ("invalid_pixels", "saturated_pixels"))
-    regular = (
-        steps[jumps == 1] if (jumps == 1).any() else steps if steps.size else np.array([np.nan])
-    )
+    intervals = steps if steps.size else np.array([np.nan])
+    regular = steps[jumps == 1] if (jumps == 1).any() else intervals
     jitter, spoilt = float(regular.std() / regular.mean()), int(np.count_nonzero(saturated))
     results = [
         Result("frames", "Frames", "", stored.count),
         Result("duration", "Duration", "s", stored.times[-1] - stored.times[0]),
         Result("frame_rate", "Frame rate", "Hz", 1 / regular.mean()),
-        Result("shortest_interval", "Shortest frame interval", "s", steps.min(initial=math.inf)),
-        Result("longest_interval", "Longest frame interval", "s", steps.max(initial=-math.inf)),
+        Result("shortest_interval", "Shortest frame interval", "s", intervals.min()),
+        Result("longest_interval", "Longest frame interval", "s", intervals.max()),
         Result("interval_scatter", "Scatter of the interval, as a share of it", "", jitter),
         Result("frames_dropped", "Frames dropped", "", dropped),
         Result("maps_skipped", "Frames stored without maps", "", skipped),

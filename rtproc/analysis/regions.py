@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtproc.analysis.arrays import cropped, ratio
 from rtproc.rig.regions import Region
 
 _BLOCK_PIXELS = 1 << 22
@@ -37,7 +38,7 @@ class RegionSeries:
     ) -> None:
         self._maps = {name: maps[name] for name in ("temperature", "heat_flux") if name in maps}
         self._pixel_area = pixel_size[0] * pixel_size[1] if pixel_size else np.nan
-        self._windows = [_window(region.mask(shape)) for region in regions]
+        self._windows = [cropped(region.mask(shape)) for region in regions]
         self._top = min((rows.start for rows, _, _ in self._windows), default=0)
         self._bottom = max((rows.stop for rows, _, _ in self._windows), default=0)
 
@@ -73,7 +74,7 @@ class RegionSeries:
                     counts[at] = [np.count_nonzero(frame) for frame in chosen]
                     if values is not None:
                         sums[at] = values.sum((1, 2), np.float64, where=chosen)
-        temperature, flux, _, wet_temperature = sums / np.where(counts, counts, np.nan)
+        temperature, flux, _, wet_temperature = ratio(sums, counts)
         known = dict(zip(_SUMS, counts, strict=True))
         sizes = np.array([mask.sum() for _, _, mask in self._windows])[:, None]
         coverage = np.min([known[name] for name in self._maps or _SUMS], axis=0) / sizes
@@ -106,10 +107,3 @@ def _terms(
         yield "wet", None, wet
         if "temperature" in maps:
             yield "wet_temperature", maps["temperature"], wet & known["temperature"]
-
-
-def _window(mask: np.ndarray) -> tuple[slice, slice, np.ndarray]:
-    """The rows and columns of the box around a mask, and the mask within it."""
-    rows, columns = (np.flatnonzero(mask.any(axis)) for axis in (1, 0))
-    box = slice(int(rows[0]), int(rows[-1]) + 1), slice(int(columns[0]), int(columns[-1]) + 1)
-    return *box, mask[box].copy()

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -19,13 +19,18 @@ def keyed(name: str, unit: str) -> str:
     return "_".join([name, *(re.sub(r"-1$|-", "", word) for word in words)])
 
 
+def difference_unit(unit: str) -> str:
+    """That of an uncertainty or a spread."""
+    return "K" if unit == "degC" else unit
+
+
 def described(
     dimensions: str | Sequence[str], values: ArrayLike, long_name: str, units: str
 ) -> xr.Variable:
     return xr.Variable(dimensions, values, {"long_name": long_name, "units": units})
 
 
-def for_json(number: float) -> float | int | None:
+def _for_json(number: float) -> float | int | None:
     if not math.isfinite(number):
         return None
     return number if isinstance(number, int) else float(number)
@@ -53,7 +58,19 @@ class Result:
 
     @property
     def uncertainty_key(self) -> str:
-        return keyed(f"{self.name}_uncertainty", "K" if self.unit == "degC" else self.unit)
+        return keyed(f"{self.name}_uncertainty", difference_unit(self.unit))
+
+    @property
+    def cells(self) -> dict[str, float]:
+        """For a row of a table."""
+        doubt = {self.uncertainty_key: self.uncertainty} if self.budget else {}
+        return {self.key: self.value} | doubt
+
+    def with_share(self, source: str, share: float) -> "Result":
+        """Unchanged if the share is unknown, or no more than rounding."""
+        if not share > 1e-6 * abs(self.value):
+            return self
+        return replace(self, budget={**self.budget, source: float(share)})
 
 
 @dataclass(frozen=True)
@@ -79,10 +96,9 @@ class Findings:
         summary: dict[str, Any] = {}
         budgets = {}
         for result in self.results:
-            summary[result.key] = for_json(result.value)
+            summary |= {key: _for_json(number) for key, number in result.cells.items()}
             if result.budget:
-                summary[result.uncertainty_key] = for_json(result.uncertainty)
                 budgets[result.uncertainty_key] = {
-                    source: for_json(share) for source, share in result.budget.items()
+                    source: _for_json(share) for source, share in result.budget.items()
                 }
         return summary | {"budget": budgets, "notes": list(self.notes)}

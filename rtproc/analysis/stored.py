@@ -6,19 +6,19 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import xarray as xr
-import zarr
 
 from rtproc.analysis.results import described
 from rtproc.engine.foil import flux_sign
 from rtproc.errors import InputError, warn
 from rtproc.rig import Rig
 from rtproc.rig.inputs import Inputs
-from rtproc.rig.model import KINDS, Files, validate
+from rtproc.rig.model import KINDS, validate
 from rtproc.rig.wall import Foil
+from rtproc.sources.stored import copied_files
 from rtproc.store.maps import MapReader
 from rtproc.store.reader import open_run, read_attributes
 from rtproc.store.schema import MAPS, POSTED
@@ -79,11 +79,13 @@ class StoredMaps:
         return (np.r_[0, steps] + np.r_[steps, 0]) / 2
 
     @cached_property
+    def mean_weights(self) -> np.ndarray:
+        """For a mean over time, which even a run that lasts no time has."""
+        return self.weights if self.weights.any() else np.ones(self.count)
+
+    @cached_property
     def inputs(self) -> Inputs:
-        """The copies of the rig's files."""
-        group = cast(Any, zarr.open_group(self.path, mode="r"))
-        arrays = group["inputs"].arrays() if "inputs" in group else ()
-        return Inputs(Files(self.path, True, {key: array[...] for key, array in arrays}))
+        return Inputs(copied_files(self.path))
 
     @property
     def coordinates(self) -> dict[str, xr.Variable]:
@@ -158,7 +160,7 @@ def _merged(own: dict[str, Any], rig: Rig | None, kind: str | None) -> dict[str,
         region for region in own.get("regions", ()) if region["name"] in set(used.values()) - names
     ]
     if "pixel_size" in given.get("camera", {}):
-        sections["camera"] = {"pixel_size": given["camera"]["pixel_size"]} | own["camera"]
+        sections["camera"] = {"pixel_size": given["camera"]["pixel_size"]} | own.get("camera", {})
     for name in _PROCESSING_SECTIONS:
         for key, value in given.get(name, {}).items():
             if value != (kept := sections.get(name, {}).get(key)) and value != "file":

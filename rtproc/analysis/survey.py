@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from rtproc.analysis.arrays import cropped, ratio
 from rtproc.analysis.results import described
 from rtproc.analysis.stored import StoredMaps
 
@@ -26,7 +27,7 @@ class _Sums:
     def __init__(self, stored: StoredMaps, masks: Sequence[np.ndarray], spread: bool) -> None:
         self._masks = np.array([mask.ravel() for mask in masks])
         self._sizes = self._masks.sum(axis=1, keepdims=True)
-        self._boxes = [_box(mask) for mask in masks]
+        self._boxes = [cropped(mask.astype(np.float32)) for mask in masks]
         self._totals, self._unknown = np.zeros((2, len(masks), stored.count))
         self._spread, self._seconds = spread, 0.0
         self._first, self._second, self._missing, self._greatest = np.zeros((4, masks[0].size))
@@ -71,8 +72,7 @@ class _Sums:
 
     @property
     def means(self) -> np.ndarray:
-        known = self._sizes - self._unknown
-        return self._totals / np.where(known, known, np.nan)
+        return ratio(self._totals, self._sizes - self._unknown)
 
     def over_time(self) -> tuple[np.ndarray, ...]:
         """Each pixel's mean, standard deviation, greatest value and coverage."""
@@ -84,20 +84,13 @@ class _Sums:
         return mean + self._offset, spread, self._greatest + 0 * mean, share
 
 
-def _box(mask: np.ndarray) -> tuple[slice, slice, np.ndarray]:
-    rows, columns = (np.flatnonzero(mask.any(axis)) for axis in (1, 0))
-    box = slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
-    return *box, mask[box].astype(np.float32)
-
-
 def survey(
     stored: StoredMaps, masks: Sequence[np.ndarray], watch: Callable[[str, int, int], None]
 ) -> Survey:
     temperature, flux = _Sums(stored, masks, False), _Sums(stored, masks, True)
-    weights = stored.weights if stored.weights.any() else np.ones(stored.count)
     for frames, *blocks in stored.blocks(("temperature", "heat_flux")):
         for sums, block in zip((temperature, flux), blocks, strict=True):
-            sums.add(frames, block, weights[frames])
+            sums.add(frames, block, stored.mean_weights[frames])
         watch("reading the maps", frames.stop, stored.count)
     main = flux if "heat_flux" in stored.fields else temperature
     mean, spread, greatest, _ = flux.over_time()

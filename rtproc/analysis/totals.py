@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from rtproc.analysis.arrays import furthest
 from rtproc.analysis.convection import coefficient, fluid_temperature
-from rtproc.analysis.events import find_onset
-from rtproc.analysis.results import Findings, Result, described
-from rtproc.analysis.timing import began_earlier
+from rtproc.analysis.onset import began_earlier, find_onset
+from rtproc.analysis.results import Findings, Result, described, difference_unit
 from rtproc.analysis.trace import Trace
 from rtproc.engine.foil import flux_sign
 from rtproc.uncertainty.budget import Budget
@@ -25,10 +25,8 @@ _CURVES = {
 
 
 def _curves(trace: Trace) -> np.ndarray:
-    sign, h = (
-        flux_sign(trace.settings),
-        coefficient(trace.heat_flux, trace.temperature - fluid_temperature(trace)),
-    )
+    sign = flux_sign(trace.settings)
+    h = coefficient(trace.heat_flux, trace.temperature - fluid_temperature(trace))
     return np.array([trace.temperature, sign * trace.heat_flux, sign * trace.power, h])
 
 
@@ -68,8 +66,7 @@ def region_findings(trace: Trace, budget: Budget) -> Findings:
     onset = None if trace.settings.boiling else find_onset(trace)
     if onset is not None and began_earlier(trace, onset):
         onset = None
-    peak = int(np.argmax(np.nan_to_num(np.abs(trace.heat_flux))))
-    numbers = partial(_numbers, onset=onset, peak=peak)
+    numbers = partial(_numbers, onset=onset, peak=furthest(trace.heat_flux))
     # Unknown pixels add nothing to a total. What they would add, if like the rest, is in doubt.
     whole = {r.name: r.value for r in numbers(replace(trace, coverage=np.ones(len(trace.times))))}
     results = [
@@ -98,7 +95,7 @@ def _series(trace: Trace, budget: Budget, noise: float) -> xr.Dataset:
     for (name, (label, unit)), curve, band in zip(_CURVES.items(), curves, bands, strict=True):
         variables[name] = described("time", curve, label, unit)
         variables[f"{name}_uncertainty"] = described(
-            "time", band, f"uncertainty of the {label}", unit.replace("degC", "K")
+            "time", band, f"uncertainty of the {label}", difference_unit(unit)
         )
     energy, whole = _energy(trace), _energy(replace(trace, coverage=np.ones(len(trace.times))))
     band = np.sqrt(budget.systematic(trace, _energy) ** 2 + (whole - energy) ** 2 + noise**2)
@@ -117,8 +114,7 @@ def _doubts(trace: Trace) -> list[str]:
         share = 1 - trace.mean(np.where(seen, trace.coverage, np.nan))
         notes.append(
             f"{100 * share:.2g} % of its pixels are unknown ({100 * (1 - least):.2g} % in the "
-            "worst "
-            "frame). Means are over the rest, and power and energy leave them out."
+            "worst frame). Means are over the rest, and power and energy leave them out."
         )
     if blank := int((~seen[1:-1]).sum()):
         notes.append(

@@ -13,6 +13,7 @@ _LEAST_RADIUS = 0.2
 """Of the frame's shorter side. Anything smaller is a footprint or a fitting."""
 _LEAST_IN_VIEW, _LEAST_SEEN = 0.2, 0.7
 """The share of a rim that lies in the frame, and the share of that which must be an edge."""
+_PARALLEL = 0.98
 _MOST_POINTS, _TRIALS, _TRIAL_POINTS, _CANDIDATES = 6000, 1500, 300, 3
 
 
@@ -114,7 +115,9 @@ def _circles(
             if rim.sum() < _LEAST_SIDE:
                 return
             centre, radius = fit_circle(points[rim])
-        if radius >= least and _is_rim(points[rim], centre, radius, shape):
+        # In a narrow frame, two straight edges stay within a pixel of a circle, but do not turn.
+        turns = abs(np.mean(normals[rim] ** 2)) < _PARALLEL
+        if turns and radius >= least and _is_rim(points[rim], centre, radius, shape):
             yield centre, radius
         points, normals = points[~rim], normals[~rim]
 

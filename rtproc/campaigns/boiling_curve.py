@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from rtproc.analysis.boiling.point import CORRELATIONS
 from rtproc.campaigns.conditions import describe, varying
 from rtproc.campaigns.members import HEATER
 from rtproc.campaigns.repeats import Group
@@ -17,11 +18,7 @@ from rtproc.reporting.parts import Chart, Notes, Part, Table
 
 _COLUMNS = {"mean_heat_flux": "heat_flux", "superheat": "superheat", "h": "h"}
 _COLUMNS |= {"wetted_fraction": "wetted_fraction"}
-_CORRELATIONS = {
-    "zuber": ("Zuber", "--"),
-    "lienhard_dhir": ("Lienhard–Dhir", ":"),
-    "kandlikar": ("Kandlikar", "-."),
-}
+_DASHES = dict(zip(CORRELATIONS.values(), ("--", ":", "-."), strict=True))
 _EVENTS = {"chf": ("critical heat flux", "*", 11), "burnout": ("burnout", "X", 8)}
 _FLUX = ("Heat flux", "W m-2")
 
@@ -121,7 +118,7 @@ def _points(series: Mapping[str, list[Group]]) -> pd.DataFrame:
 
 def _limits(series: Mapping[str, list[Group]]) -> pd.DataFrame:
     rows = [
-        (name, str(group.conditions.get("fluid", "")), _CORRELATIONS[key][0], flux)
+        (name, str(group.conditions.get("fluid", "")), CORRELATIONS[key], flux)
         for name, groups in series.items()
         for group in groups
         for member in group.members
@@ -175,7 +172,6 @@ def _draw_sensor(axes: Axes, name: str, table: pd.DataFrame, colour: str, marker
 
 def _draw_limits(axes: Axes, limits: pd.DataFrame, colours: Mapping[str, str]) -> None:
     """A limit that several curves share is drawn once, in grey."""
-    dashes = dict(_CORRELATIONS.values())
     lines = limits.groupby(["correlation", "critical_heat_flux_W_m2"], sort=False)
     for _, rows in lines:
         series, fluid, correlation, flux = rows.iloc[0]
@@ -184,7 +180,7 @@ def _draw_limits(axes: Axes, limits: pd.DataFrame, colours: Mapping[str, str]) -
         several = (limits["correlation"] == correlation).sum() > len(rows)
         label = charts.plain(f"{correlation}, {whose}" if several and whose else correlation)
         colour = charts.GREY if shared else colours[series]
-        axes.axhline(flux, color=colour, linestyle=dashes[correlation], linewidth=0.9, label=label)
+        axes.axhline(flux, color=colour, linestyle=_DASHES[correlation], linewidth=0.9, label=label)
 
 
 def _against_flux(

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from rtproc.analysis.core import Analysis, analyse
-from rtproc.analysis.events import find_onset
 from rtproc.analysis.fluids import critical_heat_fluxes, fluid_properties
+from rtproc.analysis.onset import find_onset
 from rtproc.analysis.results import Result, keyed
 from rtproc.analysis.stored import StoredMaps
 from rtproc.campaigns.listing import Conditions, Listed, condition_value
@@ -96,7 +96,11 @@ def _member(listed: Listed, analysis: Analysis) -> Member:
         results={result.name: result for result in named},
         curves=pd.DataFrame(curves, index=trace.times),
         rig=settings.model_dump(mode="json", exclude_none=True),
-        notes=[*analysis.quality.notes, *(experiment.notes if experiment else ())],
+        notes=[
+            *analysis.quality.notes,
+            *analysis._budget.omissions,
+            *(experiment.notes if experiment else ()),
+        ],
     )
     if boiling := settings.boiling:
         fluid = fluid_properties(settings.fluid, saturated=True)

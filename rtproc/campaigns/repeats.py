@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rtproc.analysis.results import Result, keyed
+from rtproc.analysis.results import Result, difference_unit, keyed
 from rtproc.campaigns.listing import Conditions
 from rtproc.campaigns.members import CURVES, Member
 from rtproc.uncertainty.noise import CAMERA
@@ -33,7 +33,7 @@ class Average(Result):
 
 
 def spread_key(name: str, unit: str) -> str:
-    return keyed(f"{name}_spread", "K" if unit == "degC" else unit)
+    return keyed(f"{name}_spread", difference_unit(unit))
 
 
 def average(results: Sequence[Result]) -> Average:
@@ -85,7 +85,7 @@ class Group:
     def curves(self) -> pd.DataFrame:
         """Over the time that all the runs cover, on the frames of the one with the most there."""
         runs = [m.curves.set_axis(m.curves.index - m.onset) for m in self.aligned]
-        runs = runs or [member.curves for member in self.members]
+        runs = runs or [m.curves.set_axis(m.curves.index - m.curves.index[0]) for m in self.members]
         start = max(run.index[0] for run in runs) - 1e-9
         stop = min(run.index[-1] for run in runs) + 1e-9
         times = max((run.loc[start:stop].index.to_numpy() for run in runs), key=len)

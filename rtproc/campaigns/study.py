@@ -30,6 +30,13 @@ class Study:
     @property
     def notes(self) -> list[str]:
         notes = [note for group in self.groups for note in group.notes]
+        signs = {m.rig["output"]["flux_positive"] for m in self.members if m.error is None}
+        if len(signs) > 1:
+            notes.append(
+                "The runs differ in output.flux_positive, so their fluxes, powers and "
+                "energies have "
+                "opposite signs, and no average or comparison across them holds. Replay them alike."
+            )
         return notes + (self.comparison.notes if self.comparison else [])
 
     def group_of(self, member: Member) -> int | None:
@@ -80,11 +87,9 @@ class Study:
 
 
 def cells(results: Iterable[Result], scatter: bool = True) -> dict[str, float]:
-    row = {}
+    row: dict[str, float] = {}
     for result in results:
-        row[result.key] = result.value
-        if result.budget:
-            row[result.uncertainty_key] = result.uncertainty
+        row |= result.cells
         if scatter and isinstance(result, Average):
             row |= {result.spread_key: result.spread, f"{result.name}_n": result.n}
     return row

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rtproc.analysis.boiling import CORRELATED
-from rtproc.analysis.boiling_point import CORRELATIONS
+from rtproc.analysis.boiling.core import CORRELATED
+from rtproc.analysis.boiling.point import CORRELATIONS
 from rtproc.analysis.core import Analysis
-from rtproc.analysis.results import Findings, keyed
+from rtproc.analysis.results import Findings
 from rtproc.analysis.window import filled
 from rtproc.reporting import charts
-from rtproc.reporting.overview import known, map_height
+from rtproc.reporting.overview import known, map_height, series
 from rtproc.reporting.parts import Chart, Heading, Numbers, Part, Section, Table, Text
 from rtproc.reporting.quantities import quantity
 
@@ -161,11 +161,6 @@ def _contact_line(found: Findings) -> Section:
         if data.sizes["time"] > 1:
             axes.set_xlim(*data["time"].values[[0, -1]])
         charts.label(axes, _TIME, named)
-    series = {
-        keyed(str(name), data[name].attrs["units"]): data[name].values
-        for name in ("time", *data)
-        if data[name].dims == ("time",)
-    }
     motion = [f"{way}_{what}" for what in ("area", "speed") for way in ("advancing", "receding")]
     lengths = "contact_line_length", "contact_line_density", "pixel_count_density"
     return Section(
@@ -180,7 +175,7 @@ def _contact_line(found: Findings) -> Section:
                 "to move each way."
             ),
             Chart("boiling_series", sheet, "Wetting and the contact line, frame by frame."),
-            Table("boiling_series", pd.DataFrame(series), "Boiling, frame by frame.", shown=False),
+            Table("boiling_series", series(found), "Boiling, frame by frame.", shown=False),
             *_correlations(found),
         ],
     )

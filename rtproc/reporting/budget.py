@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rtproc.analysis.core import Analysis
-from rtproc.analysis.results import Result
+from rtproc.analysis.results import Result, difference_unit
 from rtproc.reporting import charts, overview
 from rtproc.reporting.page import capital, worded
 from rtproc.reporting.parts import Chart, Part, Section, Table, Text
@@ -18,10 +18,6 @@ _MOST_SOURCES = 6
 _COLUMNS = ["part", "region", "name", "source", "uncertainty", "unit", "share_of_variance"]
 
 
-def _unit(result: Result) -> str:
-    return "K" if result.unit == "degC" else result.unit
-
-
 def _share(result: Result, source: str) -> float:
     return (result.budget[source] / result.uncertainty) ** 2 if result.uncertainty else math.nan
 
@@ -30,7 +26,7 @@ def _sources(result: Result) -> str:
     """The greatest first, and any that is unknown before those."""
     order = sorted(result.budget, key=lambda s: -np.nan_to_num(result.budget[s], nan=math.inf))
     return "\n".join(
-        f"{source}: {about(result.budget[source], _unit(result))}"
+        f"{source}: {about(result.budget[source], difference_unit(result.unit))}"
         + (f" ({100 * share:.0f} %)" if math.isfinite(share) else "")
         for source in order[:_MOST_SOURCES]
         if not (share := _share(result, source)) < 0.005
@@ -50,7 +46,7 @@ def _table(results: list[Result], whose: str) -> list[Part]:
 def _by_source(analysis: Analysis) -> list[Part]:
     main, experiment = overview.main_region(analysis), analysis.experiment
     rows = [
-        (*names.values(), source, size, _unit(result), _share(result, source))
+        (*names.values(), source, size, difference_unit(result.unit), _share(result, source))
         for names, result in overview.every_result(analysis)
         for source, size in result.budget.items()
     ]

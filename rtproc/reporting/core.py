@@ -1,15 +1,16 @@
 """A stored run's report."""
 
-import importlib
 from os import PathLike
 from pathlib import Path
 
 from rtproc.analysis.core import Analysis, analyse
 from rtproc.errors import InputError
-from rtproc.reporting import budget, overview, provenance, tradeoff
+from rtproc.reporting import boiling, budget, droplet, overview, provenance, spray, tradeoff
 from rtproc.reporting.folder import Watch, check_folder, write_folder
 from rtproc.reporting.parts import Notes, Part, Section
 from rtproc.rig import Rig
+
+_SECTIONS = {"droplet": droplet.sections, "spray": spray.sections, "boiling": boiling.sections}
 
 
 def report(
@@ -72,5 +73,5 @@ def _of_kind(analysis: Analysis) -> list[Section]:
     def unsaid(part: Part) -> Part:
         return Notes([n for n in part.notes if n not in said]) if isinstance(part, Notes) else part
 
-    sections = importlib.import_module(f"rtproc.reporting.{analysis.kind}").sections(analysis)
+    sections = _SECTIONS[analysis.kind](analysis)
     return [Section(section.title, list(map(unsaid, section.parts))) for section in sections]

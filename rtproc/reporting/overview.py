@@ -183,20 +183,16 @@ def _curves(analysis: Analysis) -> list[Part]:
     return [Chart("regions", sheet, caption)]
 
 
-def _series(found: Findings) -> pd.DataFrame:
-    data = found.data
+def series(found: Findings) -> pd.DataFrame:
+    """The curves against time, with units in the columns' names."""
+    curves = (found.data[name] for name in ("time", *found.data))
     return pd.DataFrame(
-        {keyed(str(name), data[name].attrs["units"]): data[name].values for name in ("time", *data)}
+        {keyed(str(c.name), c.attrs["units"]): c.values for c in curves if c.dims == ("time",)}
     )
 
 
 def _row(found: Findings) -> dict[str, float]:
-    row = {}
-    for result in found.results:
-        row[result.key] = result.value
-        if result.budget:
-            row[result.uncertainty_key] = result.uncertainty
-    return row
+    return {key: number for result in found.results for key, number in result.cells.items()}
 
 
 def _comparison(regions: dict[str, Findings]) -> pd.DataFrame:
@@ -218,7 +214,7 @@ def regions(analysis: Analysis) -> Section:
     rows = pd.DataFrame([{"region": name} | _row(region) for name, region in found.items()])
     parts.append(Table("regions", rows, "The results, a row for each region.", shown=False))
     parts += [
-        Table(f"series_{number}_{name}", _series(region), f"“{name}”, frame by frame.", shown=False)
+        Table(f"series_{number}_{name}", series(region), f"“{name}”, frame by frame.", shown=False)
         for number, (name, region) in enumerate(found.items(), 1)
     ]
     return Section("Regions", parts)

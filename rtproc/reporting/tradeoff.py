@@ -102,6 +102,8 @@ def section(analysis: Analysis) -> Section:
     same = (table["median"] == used["median"]) & (table.gaussian_sigma_px == used.gaussian_sigma_px)
     time = table[same].sort_values("smoothing_time_s")
     parts: list[Part] = [Numbers(overview.known(analysis.noise.results))]
+    if analysis.stored.count == 1:
+        return Section("Filters", [*parts, Text("Filters cannot be compared on one frame.")])
     for noise in ("heat_flux_noise_W_m2", "temperature_noise_K"):
         if np.isfinite(table[noise]).all() and (table[noise] > 0).all():
             parts += [Text(_reading(space, time, used, noise)), _chart(space, time, used, noise)]

@@ -32,6 +32,12 @@ class Budget:
         self._stored, self.quantities, self.noise = stored, quantities, noise
         self._last: tuple[Trace | None, list[tuple[Variant, Trace]]] = None, []
 
+    @property
+    def omissions(self) -> list[str]:
+        if not math.isnan(self.noise.camera.typical):
+            return []
+        return ["The camera's noise is unknown, so each ± leaves it out and may be too small."]
+
     def _varied(self, trace: Trace) -> list[tuple[Variant, Trace]]:
         known, varied = self._last
         if known is not trace:

@@ -26,8 +26,9 @@ class Noise:
         self.camera, self.settings, self._stored = camera, stored.settings, stored
         self.median = cache(camera.after_median)
         self._steps = np.diff(stored.times, prepend=np.nan)
-        self.step = float(np.median(self._steps[1:])) if stored.count > 1 else 1.0
-        """The usual seconds between frames."""
+        self.timed = stored.count > 1
+        self.step = float(np.median(self._steps[1:])) if self.timed else 1.0
+        """The usual seconds between frames, or a stand-in if the run is not `timed`."""
         self._steps[0] = self.step
         filters = self.settings.filters
         self._background_frames = filters.background_frames if filters.background else None

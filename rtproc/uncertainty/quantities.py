@@ -1,7 +1,9 @@
 """How a run's temperatures and fluxes would change if one quantity of its rig were another."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from rtproc.rig.wall import DRIVE_UNITS
 from rtproc.uncertainty.reading import Reading
 from rtproc.uncertainty.wall import coupling, cover, local_flux
 
-_RATE = "camera.frame_rate"
+PIXEL, RATE = "camera.pixel_size", "camera.frame_rate"
 _DRIVES = {f"heater.{key}": key for key in DRIVE_UNITS}
 _OPTICS, _WALL = ("calibration", "radiometry"), ("wall", "losses", "camera")
 
@@ -64,7 +66,7 @@ class Quantities:
         """W/m² in each frame."""
         sections = settings.model_dump(mode="json", exclude_none=True)
         given = {k: s for k, s in (settings.uncertainty or {}).items() if k != NOISE}
-        known = list(dict.fromkeys([READING, *quantity_keys(sections), _RATE]))
+        known = list(dict.fromkeys([READING, *quantity_keys(sections), RATE]))
         for key in given.keys() - set(known):
             raise InputError(
                 f"uncertainty.{key}: the run has no such quantity; {suggest(key, known)}"
@@ -78,7 +80,7 @@ class Quantities:
         ]
 
     def _variant(self, sections: dict, key: str, spread: Spread, step: float) -> Variant:
-        if key in (READING, _RATE, *_DRIVES):
+        if key in (READING, RATE, *_DRIVES):
             return Variant(key, spread, step, self._settings)
         for signed in (step, -step):  # An emissivity of 1 can only fall.
             try:
@@ -112,10 +114,22 @@ class Quantities:
 
     def _stretch(self, variant: Variant) -> float:
         times = self._stored.times
-        if variant.key != _RATE or len(times) < 2:
+        if variant.key != RATE or len(times) < 2:
             return 1.0
         rate = 1 / float(np.median(np.diff(times)))
         return rate / variant.spread.applied(rate, variant.step)
+
+    @cached_property
+    def scales(self) -> dict[str, float]:
+        """By key, the relative standard uncertainty of all lengths, and of all times."""
+        scales = {}
+        for variant in self.variants:
+            if variant.key == RATE:
+                scales[RATE] = abs((self._stretch(variant) - 1) / variant.step)
+            elif variant.key == PIXEL:
+                area = math.prod(variant.settings.camera.pixel_size or ()) / self._stored.pixel_area
+                scales[PIXEL] = abs((math.sqrt(area) - 1) / variant.step)
+        return scales
 
     def outcomes(
         self, frames: np.ndarray | slice, temperature: np.ndarray, heat_flux: np.ndarray

@@ -40,11 +40,13 @@ def filter_tradeoff(noise: Noise) -> pd.DataFrame:
                 "median": median,
                 "gaussian_sigma_px": sigma,
                 "smoothing_time_s": time,
-                "heat_flux_noise_W_m2": flux,
+                "heat_flux_noise_W_m2": flux if noise.timed else math.nan,
                 "temperature_noise_K": temperature,
                 "resolution_px": resolution(median, sigma),
                 "resolution_m": resolution(median, sigma) * pitch,
-                "response_time_s": max(noise.step, math.log(10) * time),
+                "response_time_s": max(noise.step, math.log(10) * time)
+                if noise.timed
+                else math.nan,
                 "in_use": (median, sigma, time) == used,
             }
         )

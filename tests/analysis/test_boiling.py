@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from rtproc import Rig, analyse
 from rtproc.analysis import stored
-from rtproc.analysis.boiling_samples import MOST_SAMPLES, patches, sampled
-from rtproc.analysis.contact_line import LineGauge
+from rtproc.analysis.boiling.contact_line import LineGauge
+from rtproc.analysis.boiling.dryout import DryOuts, watched_steps
+from rtproc.analysis.boiling.samples import MOST_SAMPLES, patches, sampled
+from rtproc.analysis.boiling.wetting import DRY, UNKNOWN, WET, dry_threshold
 from rtproc.analysis.core import Analysis
-from rtproc.analysis.dryout import DryOuts, watched_steps
 from rtproc.analysis.results import Result
-from rtproc.analysis.wetting import DRY, UNKNOWN, WET, dry_threshold
 from rtproc.errors import InputError
 from rtproc.reporting.boiling import sections
 from rtproc.reporting.parts import Chart

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rtproc
-from rtproc.analysis.radial import Rings
+from rtproc.analysis.impact.radial import Rings
 from rtproc.errors import InputError
 from rtproc.reporting.droplet import sections
 from rtproc.reporting.parts import Chart

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import rtproc
 from rtproc import InputError, Rig, RtprocWarning
-from rtproc.analysis.events import find_onset
+from rtproc.analysis.onset import find_onset
 from rtproc.analysis.trace import Trace
 from rtproc.store.maps import MapReader
 from tests.analysis.builders import stored_run

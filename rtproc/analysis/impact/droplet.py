@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from rtproc.analysis.arrays import furthest
 from rtproc.analysis.convection import H_UNIT, coefficient, fluid_temperature, or_nan
 from rtproc.analysis.fluids import fluid_properties
-from rtproc.analysis.impact import Event, accumulated, excess_flux, furthest, locate, with_share
+from rtproc.analysis.impact.event import Event, accumulated, excess_flux, locate
+from rtproc.analysis.impact.timing import find_timing
+from rtproc.analysis.onset import leading
 from rtproc.analysis.phases import departure, later_onsets
 from rtproc.analysis.results import Findings, Result, described
-from rtproc.analysis.timing import find_timing, leading
 from rtproc.analysis.trace import Trace
 from rtproc.engine.foil import flux_sign
 from rtproc.rig.impact import Droplet
@@ -158,7 +160,7 @@ class _Drop:
         if result.name not in ("greatest_diameter", "greatest_spreading_factor"):
             return result
         share = self._event.radial.rings.width / math.sqrt(3) / self._diameter[self._widest]
-        return with_share(result, "pixel grid", share * result.value)
+        return result.with_share("pixel grid", share * result.value)
 
     def curves(self) -> dict[str, xr.Variable]:
         trace, radial, unit = self._event.trace, self._event.radial, self._event.length_unit

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtproc.analysis.boiling_samples import Samples, sampled
-from rtproc.analysis.contact_line import Line, LineGauge
-from rtproc.analysis.dryout import DryOuts, watched_steps
+from rtproc.analysis.arrays import cropped
+from rtproc.analysis.boiling.contact_line import Line, LineGauge
+from rtproc.analysis.boiling.dryout import DryOuts, watched_steps
+from rtproc.analysis.boiling.samples import Samples, sampled
+from rtproc.analysis.boiling.wetting import DRY, UNKNOWN, WET, mean_of, states
 from rtproc.analysis.stored import StoredMaps
 from rtproc.analysis.trace import Trace
-from rtproc.analysis.wetting import DRY, UNKNOWN, WET, mean_of, states
 
 _SUMS = np.dtype(
     [
@@ -51,14 +52,13 @@ def scan(
     watch: Callable[[str, int, int], None],
 ) -> Scan:
     """`doubt` and `noise` are as for `Samples`."""
-    inside = np.flatnonzero(trace.mask.any(1))
-    rows = slice(int(inside[0]), int(inside[-1]) + 1)
+    rows, _, _ = cropped(trace.mask)
     mask = trace.mask[rows]
     into_fluid = np.where(mask, stored.sign, np.nan).astype(np.float32)
     gauge = LineGauge(mask, stored.pixel_size or (math.nan, math.nan))
     dry_outs, samples = DryOuts(mask.size), Samples(gauge, mask.size, doubt, noise)
     steps = watched_steps(stored.times, stored.series["frame_id"])
-    weights = trace.weights if trace.weights.any() else np.ones(stored.count)
+    weights = stored.mean_weights
     usable = np.flatnonzero(np.isfinite(thresholds + trace.heat_flux) & (weights > 0))
     chosen = set(sampled(usable).tolist())
     sums, lines = np.zeros(stored.count, _SUMS), np.zeros((3, stored.count))

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtproc.analysis.events import find_onset
-from rtproc.analysis.phases import departure, was_under_way
+from rtproc.analysis.onset import began_earlier, find_onset, leading
 from rtproc.analysis.trace import Trace, bridged
 from rtproc.errors import InputError
 from rtproc.rig.impact import Impact
@@ -32,11 +31,6 @@ def frame_at(times: np.ndarray, time: float) -> int:
     return int(np.searchsorted(times, time + 1e-9 * max(abs(time), 1e-3), "right"))
 
 
-def leading(trace: Trace) -> np.ndarray:
-    """The series that shows an event soonest."""
-    return trace.heat_flux if np.isfinite(trace.heat_flux).any() else trace.temperature
-
-
 def find_timing(trace: Trace, section: Impact, kind: str, notes: list[str]) -> Timing:
     times = trace.times
     stop = len(times) if section.end is None else frame_at(times, section.end)
@@ -61,13 +55,6 @@ def find_timing(trace: Trace, section: Impact, kind: str, notes: list[str]) -> T
         )
         first = onset
     return Timing(slice(first, onset), slice(onset, stop), start)
-
-
-def began_earlier(trace: Trace, onset: int) -> bool:
-    """Whether what was taken for an onset is the middle of a change."""
-    known = np.isfinite(values := leading(trace))
-    change = departure(trace, values, slice(0, onset))
-    return was_under_way(trace.times[known], change[known], int(known[:onset].sum()))
 
 
 def _found_onset(trace: Trace, stop: int, kind: str, notes: list[str]) -> int | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from rtproc.analysis.arrays import ratio
 from rtproc.analysis.stored import StoredMaps
 from rtproc.analysis.window import filled, fit_circle
 
@@ -30,8 +31,7 @@ def sampled(stored: StoredMaps, field: str, frames: slice) -> tuple[np.ndarray, 
     maps = np.array([stored.frame(field, int(index)) for index in chosen])
     known = np.isfinite(maps)
     maps[~known] = 0
-    counts = known.sum(axis=0)
-    mean = maps.sum(axis=0, dtype=float) / np.where(counts, counts, np.nan)
+    mean = ratio(maps.sum(axis=0, dtype=float), known.sum(axis=0))
     both = known[-1] & known[-2] if len(maps) > 1 else np.False_
     if not both.any():
         return mean, 0.0

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtproc.analysis.arrays import ratio
+from rtproc.analysis.impact.timing import Timing
 from rtproc.analysis.stored import StoredMaps
-from rtproc.analysis.timing import Timing
 
 _FIELDS = ("temperature", "heat_flux")
 _MOST_PROFILES = 500
@@ -49,7 +50,7 @@ class Rings:
                     totals = np.add.reduceat(values, starts)
                     known = sizes - np.diff(np.searchsorted(unknown, np.r_[starts, len(values)]))
                 sums[frame, rings], counts[frame, rings] = totals, known
-            return np.array([sums / np.where(counts, counts, np.nan), counts / self.sizes])
+            return np.array([ratio(sums, counts), counts / self.sizes])
 
         return read
 
@@ -72,7 +73,7 @@ class Rings:
         inner = len(self.radii) - 1 - above[:, ::-1].argmax(axis=1)
         outer = np.minimum(inner + 1, len(self.radii) - 1)
         a, b = change[frames, inner], change[frames, outer]
-        share = np.clip((a - half) / np.where(a > b, a - b, np.nan), 0, 1)
+        share = np.clip(ratio(a - half, a - b), 0, 1)
         radii = self.radii[inner] + share * (self.radii[outer] - self.radii[inner])
         diameters = np.where(np.isnan(radii), np.inf, 2 * radii)
         return np.where((change > _CLEAR * noise).any(axis=1), diameters, np.nan)
@@ -96,7 +97,7 @@ class _Means:
     @property
     def means(self) -> np.ndarray:
         """(field, stretch, ring)"""
-        return (self._sums / np.where(self._weights, self._weights, np.nan)).swapaxes(0, 1)
+        return ratio(self._sums, self._weights).swapaxes(0, 1)
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,7 @@ def radial_pass(
     If the event `cools` the wall, a footprint is of lower temperature and higher flux.
     """
     readers, size = [rings.reader(pixels) for pixels in usable], len(rings.radii)
-    weights = stored.weights if stored.weights.any() else np.ones(stored.count)
+    weights = stored.mean_weights
     whole, diameters = np.full((2, 2, stored.count), np.nan)
 
     def means_over(frames: slice) -> Iterator[tuple[slice, np.ndarray]]:

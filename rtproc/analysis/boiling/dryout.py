@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtproc.analysis.wetting import DRY, UNKNOWN, WET
+from rtproc.analysis.boiling.wetting import DRY, UNKNOWN, WET
 
 _LONGEST_STEP = 1.5
 """Times the usual one."""

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from rtproc.analysis.contact_line import LineGauge
-from rtproc.analysis.wetting import DRY, UNKNOWN, WET, mean_of, states
+from rtproc.analysis.arrays import ratio
+from rtproc.analysis.boiling.contact_line import LineGauge
+from rtproc.analysis.boiling.wetting import DRY, UNKNOWN, WET, mean_of, states
 
 MOST_SAMPLES = 128
 FACTORS = np.arange(101) / 20
@@ -80,5 +81,5 @@ class Samples:
     def threshold_shares(self) -> np.ndarray:
         """Of the uncertainty of the wetted fraction, the wet temperature and the line's density."""
         totals, weights = np.moveaxis(self._either_side, -1, 0)
-        low, high = totals / np.where(weights, weights, np.nan)
+        low, high = ratio(totals, weights)
         return np.abs(high - low) / 2

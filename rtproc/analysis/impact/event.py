@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rtproc.analysis.centre import Patch, find_patch, sampled
+from rtproc.analysis.arrays import furthest
 from rtproc.analysis.convection import H_UNIT, coefficient, fluid_temperature
+from rtproc.analysis.impact.centre import Patch, find_patch, sampled
+from rtproc.analysis.impact.radial import Rings, radial_pass
+from rtproc.analysis.impact.timing import Timing, frame_at
+from rtproc.analysis.onset import leading
 from rtproc.analysis.phases import departure, noise_of
-from rtproc.analysis.radial import Rings, radial_pass
 from rtproc.analysis.results import Result, described
-from rtproc.analysis.timing import Timing, frame_at, leading
 from rtproc.analysis.trace import Trace, bridged
 from rtproc.engine.foil import flux_sign
 from rtproc.errors import InputError
@@ -31,17 +32,6 @@ def excess_flux(trace: Trace, timing: Timing) -> np.ndarray:
 def accumulated(trace: Trace, flux: np.ndarray, frames: slice) -> np.ndarray:
     """J into the fluid by each of some frames, since the frame before them."""
     return trace.accumulated(flux * trace.area, frames)
-
-
-def furthest(values: np.ndarray, frames: slice) -> int:
-    """The frame whose value is furthest from 0."""
-    return frames.start + int(np.argmax(np.nan_to_num(np.abs(values[frames]))))
-
-
-def with_share(result: Result, source: str, share: float) -> Result:
-    if not share > 1e-6 * abs(result.value):
-        return result
-    return replace(result, budget={**result.budget, source: float(share)})
 
 
 def locate(analysis: "Analysis", trace: Trace, timing: Timing) -> Patch | None:
@@ -122,8 +112,7 @@ class Event:
         if patch is None:
             self.notes.append(
                 "No round footprint stands out, so there are no radial profiles. Give "
-                f"{kind}.centre "
-                "to get them."
+                f"{kind}.centre to get them."
             )
         elif patch.lopsided > 0.15:
             self.notes.append("The footprint is far from round, and rings blur its shape.")
@@ -162,7 +151,7 @@ class Event:
         results = self._analysis._estimate(self.trace, function)
         for index, unfilled in enumerate(function(self._seen)):
             gap = abs(unfilled.value - results[index].value)
-            results[index] = with_share(results[index], "unknown pixels", gap)
+            results[index] = results[index].with_share("unknown pixels", gap)
         return [result for result in results if math.isfinite(result.value)]
 
     def heat(self, trace: Trace) -> list[Result]:
@@ -193,7 +182,7 @@ class Event:
         onset = Result("onset_time", "Onset", "s", first if given is None else given)
         centre = complex(math.nan, math.nan) if self.centre is None else self.centre
         return [
-            with_share(onset, "frame interval", (onset.value - timing.start) / math.sqrt(3)),
+            onset.with_share("frame interval", (onset.value - timing.start) / math.sqrt(3)),
             Result("start_time", "Time from which ages count", "s", timing.start),
             Result("end_time", "Last frame of the event", "s", times[timing.frames.stop - 1]),
             Result("centre_x", "Centre, x", "px", centre.real),

@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rtproc.analysis import boiling_point
-from rtproc.analysis.boiling_notes import notes
-from rtproc.analysis.boiling_samples import FACTORS, Samples
-from rtproc.analysis.boiling_scan import Scan, scan
+from rtproc.analysis.arrays import ratio
+from rtproc.analysis.boiling import point
+from rtproc.analysis.boiling.notes import notes
+from rtproc.analysis.boiling.samples import FACTORS, Samples
+from rtproc.analysis.boiling.scan import Scan, scan
+from rtproc.analysis.boiling.wetting import dry_threshold
 from rtproc.analysis.results import Findings, Result, described
 from rtproc.analysis.trace import Trace
-from rtproc.analysis.wetting import dry_threshold
 from rtproc.rig.model import Settings
+from rtproc.uncertainty.quantities import PIXEL, RATE
 
 if TYPE_CHECKING:
     from rtproc.analysis.core import Analysis
@@ -47,6 +49,15 @@ _AVERAGED = (
     *("dry_threshold", "coverage", "wetted_fraction"),
     *("contact_line_length", "contact_line_density", "pixel_count_density"),
 )
+_DIMENSIONS = {
+    "m": (1, 0),
+    "m-1": (-1, 0),
+    "m2": (2, 0),
+    "m s-1": (1, -1),
+    "s": (0, 1),
+    "Hz": (0, -1),
+}
+"""The powers of length and of time in what is counted in pixels and frames."""
 
 Curves = dict[str, np.ndarray]
 
@@ -62,9 +73,9 @@ def analyse(analysis: "Analysis") -> Findings:
     scanned = scan(stored, trace, thresholds, _doubt(stored.settings), noise, analysis.watch)
     curves = _curves(scanned, trace, thresholds, stored.pixel_area)
     wet = replace(trace, temperature=_wet_temperature(scanned))
-    superheat = partial(boiling_point.superheat, wetted=curves["wetted_fraction"])
+    superheat = partial(point.superheat, wetted=curves["wetted_fraction"])
     results = [
-        *analysis._estimate(trace, boiling_point.balance),
+        *analysis._estimate(trace, point.balance),
         *analysis._estimate(wet, superheat),
         *(Result(name, *_CURVES[name], trace.mean(curves[name])) for name in _AVERAGED),
         *_sensitivity(scanned.samples, trace.mean(curves["wetted_fraction"])),
@@ -74,7 +85,8 @@ def analyse(analysis: "Analysis") -> Findings:
         *_patch_results(scanned.samples, stored.pixel_area),
         *_correlations(curves, trace),
     ]
-    named = _with_threshold_shares({result.name: result for result in results}, scanned.samples)
+    scaled = (_with_scale_shares(result, analysis._quantities.scales) for result in results)
+    named = _with_threshold_shares({result.name: result for result in scaled}, scanned.samples)
     found = Findings(
         [*(named.pop(name) for name in (*_HEADLINES, "dry_out_frequency")), *named.values()],
         _data(curves, scanned, trace).assign_coords(stored.coordinates),
@@ -83,12 +95,8 @@ def analyse(analysis: "Analysis") -> Findings:
     return replace(found, notes=notes(found, scanned, trace, noise))
 
 
-def _ratio(above: np.ndarray | float, below: np.ndarray | float) -> np.ndarray:
-    return above / np.where(np.greater(below, 0), below, np.nan)
-
-
 def _number(above: np.ndarray | float, below: np.ndarray | float) -> float:
-    return float(_ratio(above, below))
+    return float(ratio(above, below))
 
 
 def _doubt(settings: Settings) -> float:
@@ -99,11 +107,19 @@ def _doubt(settings: Settings) -> float:
     return spread.applied(given, 1) / given - 1 if spread else 0.0
 
 
+def _with_scale_shares(result: Result, scales: dict[str, float]) -> Result:
+    for key, power in zip((PIXEL, RATE), _DIMENSIONS.get(result.unit, (0, 0)), strict=True):
+        result = result.with_share(key, abs(power * result.value) * scales.get(key, 0))
+    return result
+
+
 def _with_threshold_shares(results: dict[str, Result], samples: Samples) -> dict[str, Result]:
     wetted, wall, density = samples.threshold_shares
     shares = {
         "wetted_fraction": wetted,
         "contact_line_density": density,
+        "contact_line_length": results["contact_line_length"].value
+        * _number(density, results["contact_line_density"].value),
         "wet_temperature": wall,
         "superheat": wall,
         "h": abs(results["h"].value) * _number(wall, results["superheat"].value),
@@ -128,23 +144,23 @@ def _swept_line(scanned: Scan) -> np.ndarray:
 def _curves(scanned: Scan, trace: Trace, thresholds: np.ndarray, pixel_area: float) -> Curves:
     sums = scanned.sums
     judged = np.where(sums["known"], 1, np.nan)
-    superheat = _wet_temperature(scanned) - boiling_point.liquid(trace).saturation_temperature
+    superheat = _wet_temperature(scanned) - point.liquid(trace).saturation_temperature
     curves = {
         "temperature": trace.temperature,
         "heat_flux": trace.heat_flux,
         "superheat": superheat,
-        "h": boiling_point.coefficient(trace.heat_flux, superheat),
+        "h": point.coefficient(trace.heat_flux, superheat),
         "dry_threshold": thresholds,
         "coverage": sums["known"] / trace.mask.sum(),
-        "wetted_fraction": _ratio(sums["wet"], sums["known"]),
+        "wetted_fraction": ratio(sums["wet"], sums["known"]),
         "contact_line_length": scanned.line.length * judged,
         "contact_line_density": scanned.line.density * judged,
-        "pixel_count_density": _ratio(scanned.line.pixels, sums["known"]) / math.sqrt(pixel_area),
+        "pixel_count_density": ratio(scanned.line.pixels, sums["known"]) / math.sqrt(pixel_area),
     }
     for way in ("advancing", "receding"):
-        share = _ratio(sums[way], sums["paired"])
+        share = ratio(sums[way], sums["paired"])
         curves[f"{way}_area"] = share * trace.area
-        curves[f"{way}_speed"] = _ratio(share, _swept_line(scanned) / 2 * scanned.steps)
+        curves[f"{way}_speed"] = ratio(share, _swept_line(scanned) / 2 * scanned.steps)
     return curves
 
 
@@ -176,7 +192,7 @@ def _dry_outs(scanned: Scan) -> list[Result]:
 
 def _heat_shares(scanned: Scan, trace: Trace) -> list[Result]:
     def share(way: str, among: str) -> float:
-        part = _ratio(scanned.sums[f"{way}_flux"], scanned.sums[among])
+        part = ratio(scanned.sums[f"{way}_flux"], scanned.sums[among])
         return _number(trace.mean(part), trace.mean(trace.heat_flux + 0 * part))
 
     shares = {"wet": share("wet", "known"), "dry": 1 - share("wet", "known")}
@@ -189,7 +205,7 @@ def _heat_shares(scanned: Scan, trace: Trace) -> list[Result]:
 
 def _sensitivity(samples: Samples, wetted: float) -> list[Result]:
     """The samples give the change, which they know far better than the level."""
-    curve = _ratio(samples.wetted, samples.weight)
+    curve = ratio(samples.wetted, samples.weight)
     low, middle, high = np.interp([1 - _DOUBT, 1, 1 + _DOUBT], FACTORS, curve)
     return [
         Result(
@@ -244,9 +260,9 @@ def _correlations(curves: Curves, trace: Trace) -> list[Result]:
 def _data(curves: Curves, scanned: Scan, trace: Trace) -> xr.Dataset:
     counts, dry, watched = scanned.dry_outs, scanned.dry_seconds, scanned.watched_seconds
     maps = {
-        "dry_share": (_ratio(dry, watched), "Share of the time that is dry", ""),
-        "dry_out_frequency": (_ratio(counts, watched), "Dry-out frequency", "Hz"),
-        "dry_out_duration": (_ratio(dry, counts), "Mean duration of a dry-out", "s"),
+        "dry_share": (ratio(dry, watched), "Share of the time that is dry", ""),
+        "dry_out_frequency": (ratio(counts, watched), "Dry-out frequency", "Hz"),
+        "dry_out_duration": (ratio(dry, counts), "Mean duration of a dry-out", "s"),
     }
     return xr.Dataset(
         {name: described("time", values, *_CURVES[name]) for name, values in curves.items()}
@@ -271,7 +287,7 @@ def _tables(samples: Samples, threshold: float, pixel_area: float) -> dict[str, 
         "least_area_m2": fewest * pixel_area,
         "patches_per_frame": binned(samples.patches),
         "cut_patches_per_frame": binned(samples.cut_patches),
-        "share_of_dry_area": _ratio(dry, dry.sum()),
+        "share_of_dry_area": ratio(dry, dry.sum()),
     }
     sensitivity = {
         "multiple": FACTORS,

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtproc.analysis.wetting import DRY, WET
+from rtproc.analysis.arrays import ratio
+from rtproc.analysis.boiling.wetting import DRY, WET
 
 
 class Line(NamedTuple):
@@ -37,8 +38,7 @@ class LineGauge:
         shares = []
         for (here, there), (a, b) in zip(_neighbours(wet), _neighbours(wet | dry), strict=True):
             pairs = a & b
-            tested = _count(pairs)
-            shares.append(_count(pairs & (here ^ there)) / np.where(tested, tested, np.nan))
+            shares.append(ratio(_count(pairs & (here ^ there)), _count(pairs)))
         densities = self._weights * np.stack(shares, axis=-1)
         beside = _moved(dry, 1) | _moved(dry, -1)
         beside[..., 1:, :] |= dry[..., :-1, :]

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rtproc.analysis.boiling_point import liquid
-from rtproc.analysis.boiling_scan import Scan
+from rtproc.analysis.boiling.point import liquid
+from rtproc.analysis.boiling.scan import Scan
 from rtproc.analysis.results import Findings
 from rtproc.analysis.trace import Trace
 
@@ -47,6 +47,16 @@ def _on_the_threshold(found: Findings, trace: Trace) -> Iterator[str]:
         yield (
             f"The wetted fraction depends much on the threshold: it goes from {most:.2f} to "
             f"{least:.2f} as that goes from 25 % lower to 25 % higher."
+        )
+    if any(
+        found[name].budget
+        for name in ("contact_line_speed", "dry_out_frequency", "pixel_count_density")
+    ):
+        yield (
+            "The ± of speeds, areas, dry-outs, patches and the pixel count comes from the "
+            "pixel size "
+            "and the frame rate alone. It leaves out the threshold and the noise, which may "
+            "matter more."
         )
     if idle := int(np.isnan(found.data["dry_threshold"].values).sum()):
         yield (

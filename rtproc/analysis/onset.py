@@ -2,11 +2,17 @@
 
 import numpy as np
 
+from rtproc.analysis.phases import departure, was_under_way
 from rtproc.analysis.trace import Trace
 
 _LEAST_BEFORE = 2
 _SIGNIFICANT = 10.0
 """An event departs from the level before it by this many times that level's scatter."""
+
+
+def leading(trace: Trace) -> np.ndarray:
+    """The series that shows an event soonest."""
+    return trace.heat_flux if np.isfinite(trace.heat_flux).any() else trace.temperature
 
 
 def find_onset(trace: Trace) -> int | None:
@@ -16,7 +22,7 @@ def find_onset(trace: Trace) -> int | None:
     greatest, and followed back to where it left the scatter. There is none if the run begins in
     the middle of it, or if it is no more than a steady drift.
     """
-    values = trace.heat_flux if np.isfinite(trace.heat_flux).any() else trace.temperature
+    values = leading(trace)
     frames = np.flatnonzero(np.isfinite(values))
     if len(frames) <= _LEAST_BEFORE:
         return None
@@ -42,6 +48,13 @@ def find_onset(trace: Trace) -> int | None:
     scatter = max(before.std(), np.abs(np.diff(before)).mean(), noise if onset < 8 else resolution)
     sudden = peak > _SIGNIFICANT * scatter and _is_curved(values)
     return int(frames[onset]) if sudden else None
+
+
+def began_earlier(trace: Trace, onset: int) -> bool:
+    """Whether what was taken for an onset is the middle of a change."""
+    known = np.isfinite(values := leading(trace))
+    change = departure(trace, values, slice(0, onset))
+    return was_under_way(trace.times[known], change[known], int(known[:onset].sum()))
 
 
 def _is_curved(values: np.ndarray) -> bool:

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rtproc.analysis.centre import Patch
 from rtproc.analysis.convection import H_UNIT, coefficient, fluid_temperature
-from rtproc.analysis.impact import Event, locate, with_share
+from rtproc.analysis.impact.centre import Patch
+from rtproc.analysis.impact.event import Event, locate
+from rtproc.analysis.impact.timing import Timing, find_timing, frame_at
+from rtproc.analysis.onset import leading
 from rtproc.analysis.phases import departure, later_onsets, noise_of, shut_off, steady_from
-from rtproc.analysis.results import Findings, Result
-from rtproc.analysis.timing import Timing, find_timing, frame_at, leading
+from rtproc.analysis.results import Findings, Result, difference_unit
 from rtproc.analysis.trace import Trace, bridged
 from rtproc.engine.foil import flux_sign
 from rtproc.errors import InputError
@@ -140,9 +141,11 @@ def _with_scatter(results: list[Result], trace: Trace, steady: slice) -> list[Re
             batches = np.array_split(bridged(trace.times, values)[steady], _BATCHES)
             error = np.std([batch.mean() for batch in batches], ddof=1) / math.sqrt(_BATCHES)
             spread = math.sqrt(trace.mean((values - trace.mean(values, steady)) ** 2, steady))
-            label, unit = f"{result.label}: standard deviation in time", result.unit
-            spreads.append(Result(f"{result.name}_std", label, unit.replace("degC", "K"), spread))
-        widened.append(with_share(result, "scatter in time", error))
+            label = f"{result.label}: standard deviation in time"
+            spreads.append(
+                Result(f"{result.name}_std", label, difference_unit(result.unit), spread)
+            )
+        widened.append(result.with_share("scatter in time", error))
     return widened + spreads
 
 

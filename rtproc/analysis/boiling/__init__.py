@@ -1,0 +1,1 @@
+"""Boiling: `scan` reads the maps once, and `core` turns its sums into results."""
