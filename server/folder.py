@@ -11,7 +11,7 @@ from pathlib import Path, PurePath
 import tifffile
 
 from rtproc.errors import InputError
-from rtproc.rig.model import Files
+from rtproc.rig.files import Files
 from rtproc.sources.formats import FORMATS
 from rtproc.sources.sequences import find_sequences, is_text
 from rtproc.store.reader import is_run

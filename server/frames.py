@@ -11,8 +11,9 @@ import zarr
 from rtproc.analysis.regions import RegionSeries, Totals
 from rtproc.engine.plan import Statistic
 from rtproc.errors import InputError
+from rtproc.rig.files import Files
 from rtproc.rig.inputs import Inputs
-from rtproc.rig.model import Files, Settings, validate
+from rtproc.rig.model import Settings, validate
 from rtproc.rig.regions import Region
 from rtproc.run.ring import Ring
 from rtproc.store.schema import MAPS, POSTED

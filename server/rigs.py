@@ -9,7 +9,9 @@ from typing import Any
 import tomlkit
 
 from rtproc.errors import InputError
-from rtproc.rig.model import Files, Rig, parse_toml, validate
+from rtproc.rig.files import Files
+from rtproc.rig.model import Rig, validate
+from rtproc.rig.parsing import parse_toml
 from server.models import RigError
 
 _NAME = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""

@@ -13,9 +13,10 @@ from typing import NamedTuple
 from rtproc.batching.finding import Search
 from rtproc.batching.jobs import Entry, Job
 from rtproc.batching.listing import read_list
-from rtproc.batching.receipt import is_zarr, named_files, read_receipt
+from rtproc.batching.receipt import is_zarr, read_receipt
 from rtproc.errors import InputError, warn
 from rtproc.rig import Rig
+from rtproc.rig.model import named_files
 
 _SUFFIX = ".zarr"
 _NAME_PART = re.compile(r'[^.<>:"|?*\x00-\x1f][^<>:"|?*\x00-\x1f]*')

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from rtproc.batching.jobs import Job
 from rtproc.rig import Rig
+from rtproc.rig.model import named_files
 from rtproc.sources.formats import ZARR_MARKS
 from rtproc.store.files import replace_json
 from rtproc.store.reader import is_run
@@ -47,10 +48,6 @@ def receipt_for(job: Job, rig: Rig | None) -> Receipt:
         rig=_digest([rig.to_dict(), *map(_content, named_files(rig).values())]) if rig else None,
         times=_content(job.times) if job.times else None,
     )
-
-
-def named_files(rig: Rig) -> dict[str, Path]:
-    return {key: rig._files.locate(key, name) for key, name in rig._settings.file_names.items()}
 
 
 def stamp(source: Path) -> str:

@@ -130,3 +130,8 @@ def test_any_text_gives_numbers_or_a_clear_error(saved, text):
     assert table.values.shape == (len(table.lines), len(table.names))
     assert table.values.size
     assert np.isfinite(table.values).all()
+
+
+def test_a_last_column_of_occasional_notes_leaves_the_numbers_alone(saved):
+    table = read_table(saved("t,I,notes\n0,1.5,\n1,2,valve open\n2,3,\n"), text_columns=True)
+    assert_array_equal(table.values, [[0, 1.5, np.nan], [1, 2, np.nan], [2, 3, np.nan]])
