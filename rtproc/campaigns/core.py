@@ -75,7 +75,7 @@ def conduct(
         check_folder(out, overwrite, PAGE)
     _check_options(listed, by, baseline, ignore)
 
-    members = list(_examined(listed, watch))
+    members = _of_one_sign(list(_examined(listed, watch)))
     names = conditions.harmonise(members)
     ignored = [conditions.find("--ignore", name, names) for name in ignore]
     groups = group(members, ignored)
@@ -115,6 +115,17 @@ def _check_options(
     values = list(dict.fromkeys(m.conditions[by] for m in members if by in m.conditions))
     if baseline is not None and by != HEATER["flux"]:
         matching(baseline, by, values)
+
+
+def _of_one_sign(members: list[Member]) -> list[Member]:
+    """Fluxes of opposite conventions would cancel in an average, so the rarer one is left out."""
+    signs = [m.rig["output"]["flux_positive"] if m.error is None else None for m in members]
+    usual = max(filter(None, signs), key=signs.count, default=None)
+    fault = f'its output.flux_positive is not "{usual}", as in the other runs; replay it alike'
+    return [
+        member if sign in (usual, None) else Member(member.name, member.conditions, fault)
+        for member, sign in zip(members, signs, strict=True)
+    ]
 
 
 def _examined(listed: Sequence[Listed], watch: Watch) -> Iterator[Member]:

@@ -30,13 +30,6 @@ class Study:
     @property
     def notes(self) -> list[str]:
         notes = [note for group in self.groups for note in group.notes]
-        signs = {m.rig["output"]["flux_positive"] for m in self.members if m.error is None}
-        if len(signs) > 1:
-            notes.append(
-                "The runs differ in output.flux_positive, so their fluxes, powers and "
-                "energies have "
-                "opposite signs, and no average or comparison across them holds. Replay them alike."
-            )
         return notes + (self.comparison.notes if self.comparison else [])
 
     def group_of(self, member: Member) -> int | None:

@@ -21,7 +21,7 @@ from rtproc.rig.fields import (
     suggest,
 )
 from rtproc.rig.fluid import Conductivity, Fluid
-from rtproc.rig.model import parse_toml
+from rtproc.rig.parsing import parse_toml
 from rtproc.rig.uncertainty import Spread, perturbed, read_spread
 from rtproc.text import read_text
 from rtproc.text.headings import plain_name

@@ -16,8 +16,9 @@ from rtproc.engine.layers import cover_resistance
 from rtproc.engine.plan import Statistic
 from rtproc.physics import foil
 from rtproc.rig import Rig
+from rtproc.rig.files import Files
 from rtproc.rig.layers import Layers
-from rtproc.rig.model import Files, Settings, validate
+from rtproc.rig.model import Settings, validate
 from rtproc.rig.wall import Foil
 
 _BATCH = 2048

@@ -147,3 +147,27 @@ def test_an_onset_is_found_to_the_frame_and_none_in_noise_or_drift(onset, rise, 
     assert onset_of(noise + sign * event) in (onset - 1, onset)
     assert onset_of(noise) is None
     assert onset_of(noise + 3 * frames) is None
+
+
+def test_noise_that_cannot_be_known_is_not_left_out_in_silence(tmp_path):
+    maps = np.ones((2, 14, 14))
+    noise = rtproc.analyse(stored_run(tmp_path / "a.zarr", RIG, [0, 1], maps, maps)).noise
+    assert np.isnan(noise["heat_flux_noise"].value)
+    assert "uncertainty.noise" in " ".join(noise.notes)
+
+
+def test_lengths_and_times_of_boiling_scale_with_the_pixel_and_the_clock(tmp_path):
+    dry = (np.arange(40) + np.arange(21)[:, None, None] + np.zeros((12, 1))) % 10 < 5
+    rig = f"""{RIG}
+        [boiling]
+        dry_below = 5e4
+        [uncertainty]
+        noise = 0
+        camera = {{ pixel_size = "1 %", frame_rate = "2 %" }}
+    """
+    run = stored_run(tmp_path / "a.zarr", rig, np.arange(21) / 100, 110 + 20 * dry, 1e5 - 9e4 * dry)
+    analysis = rtproc.analyse(run)
+    speed = analysis.experiment["contact_line_speed"]
+    assert speed.value == pytest.approx(0.02, rel=0.06)
+    assert speed.uncertainty / speed.value == pytest.approx(np.hypot(0.01, 0.02), rel=0.01)
+    assert analysis.window is None

@@ -182,3 +182,11 @@ def test_curves_are_aligned_on_the_onset_and_differing_rigs_are_named():
     differing, left_out = repeats.notes
     assert "droplet.diameter" in differing
     assert "found in c," in left_out
+
+
+def test_a_run_of_the_opposite_sign_is_not_averaged_in(folder, tmp_path):
+    maps, rig = np.ones((4, 6, 6)), RIG.format(flux=1e5) + '[output]\nflux_positive = "into_wall"'
+    odd = stored_run(tmp_path / "odd.zarr", rig, np.arange(4) / 100, maps * 110, maps * -1e5)
+    with pytest.warns(RtprocWarning, match="odd.* is left out: its output.flux_positive"):
+        means = campaign([odd, folder / "a.zarr", folder / "b.zarr"], average=True)
+    assert means["n"].tolist() == [2]
