@@ -78,6 +78,9 @@ def main() -> None:
         def clear(entrant: str) -> None:
             shutil.rmtree(folder / entrant, ignore_errors=True)
             sync(folder)
+            with recording.open("rb") as file:  # The system may have dropped it from its cache.
+                while file.read(1 << 22):
+                    pass
 
         jobs = {key: partial(work, recording, folder / key) for key, work in entrants.items()}
         seconds = common.race(jobs, rounds=3, before=clear)

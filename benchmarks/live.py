@@ -1,7 +1,7 @@
 """A simulated camera through the service, with all three fields stored.
 
 One client polls the status and the newest map, and one viewer connects and then never reads.
-Run from the checkout: python -m benchmarks.live [--data DIR] [--seconds N] [RATE ...]
+Run from the checkout: python -m benchmarks.live [--data DIR] [--seconds N] [--rounded] [RATE ...]
 """
 
 import argparse
@@ -19,14 +19,17 @@ from websockets.sync.client import connect
 
 from benchmarks import common
 from rtproc.diagnostics.disk import examine_disk
+from rtproc.sources.simulator import Droplet
 
 RATES = (1000, 800, 600, 500, 400, 300, 200, 100)
+ROUNDING = '\n[output.precision]\ntemperature = "1 mK"\nheat_flux = "100 W/m^2"\n'
 
 
-def record(client: httpx.Client, rate: int, seconds: float) -> dict[str, Any]:
+def record(client: httpx.Client, rate: int, seconds: float, rounded: bool) -> dict[str, Any]:
     source = {"kind": "simulator", "width": 320, "height": 256, "frame_rate": rate}
     body = {"source": source | {"frames": round(rate * seconds)}}
-    status = client.post("/api/runs", json=body).raise_for_status().json()
+    rig = {"rig": Droplet((256, 320), rate).rig + ROUNDING} if rounded else {}
+    status = client.post("/api/runs", json=body | rig).raise_for_status().json()
     run = f"/api/runs/{status['id']}"
     address = str(client.base_url.copy_with(scheme="ws").join(f"{run}/live"))
     with connect(address, max_queue=1, max_size=None, close_timeout=0, proxy=None):
@@ -39,11 +42,13 @@ def record(client: httpx.Client, rate: int, seconds: float) -> dict[str, Any]:
     return status
 
 
-def sweep(client: httpx.Client, folder: Path, rates: list[int], seconds: float) -> None:
+def sweep(
+    client: httpx.Client, folder: Path, rates: list[int], seconds: float, rounded: bool
+) -> None:
     """From the highest rate down, until nothing at all is lost."""
     print("frames/s  dropped  without maps  p50 ms  p99 ms  MB/s stored")
     for rate in sorted(rates, reverse=True):
-        status = record(client, rate, seconds)
+        status = record(client, rate, seconds, rounded)
         store, latency = folder / status["store"], status["latency_ms"]
         written = sum(path.stat().st_size for path in store.rglob("c.*")) / seconds / 1e6
         shutil.rmtree(store)
@@ -60,6 +65,7 @@ def main() -> None:
     parser.add_argument("rates", type=int, nargs="*", default=RATES)
     parser.add_argument("--seconds", type=float, default=20)
     parser.add_argument("--data", type=Path, help="a folder on the disk to measure")
+    parser.add_argument("--rounded", action="store_true", help="round the maps")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=options.data) as folder:
         common.print_machine()
@@ -74,7 +80,9 @@ def main() -> None:
                     found[0] for line in server.stdout if (found := re.search(r"http://\S+", line))
                 )
                 with httpx.Client(base_url=address, timeout=120, trust_env=False) as client:
-                    sweep(client, Path(folder), list(options.rates), options.seconds)
+                    sweep(
+                        client, Path(folder), list(options.rates), options.seconds, options.rounded
+                    )
             finally:
                 server.terminate()
 

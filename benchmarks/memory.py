@@ -19,7 +19,9 @@ def replay(folder: Path, count: int) -> tuple[float, float]:
     common.write_recording(recording, count, SHAPE)
     rig.write_text(common.RIG)
     shutil.rmtree(run, ignore_errors=True)
-    return common.peak_of(common.rtproc("replay", recording, "--rig", rig, "--out", run))
+    return common.peak_of(
+        common.rtproc("replay", recording, "--rig", rig, "--out", run, "--backend", "cpu")
+    )
 
 
 def main() -> None:

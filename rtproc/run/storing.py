@@ -18,8 +18,11 @@ from rtproc.store.writer import StoreWriter
 _PATIENCE = 0.5
 """Seconds that frames may wait in memory for their slab to fill."""
 _COMMIT_INTERVAL = 0.25
-_MOST_JOBS = 3
-"""No slab is begun while more than this many fields of slabs are under way."""
+_MOST_LIVE_JOBS, _MOST_JOBS = 3, 6
+"""No slab is begun while more than this many fields of slabs are under way.
+
+More keep the disk busier. A camera's run has fewer, since a slab once begun cannot shed its maps.
+"""
 _HURRY_AT, _SHED_AT = 0.1, 0.4
 """Shares of the ring."""
 
@@ -41,6 +44,7 @@ class Storing:
     def write(self, store: StoreWriter) -> None:
         """Slabs overlap, so that one is compressed while another is written."""
         ring = self._ring
+        most = _MOST_LIVE_JOBS if self._live else _MOST_JOBS
         priority = _give_way if self._live else None
         with (
             ThreadPoolExecutor(4, "rtproc-raw") as raw,
@@ -51,7 +55,7 @@ class Storing:
                 start = self._begun - self._begun % ring.slab
                 # A slab that is written again must not overtake its earlier part.
                 can_overlap = start == self._begun and ring.processed >= start + ring.slab
-                if self._under_way and not (can_overlap and self._jobs() <= _MOST_JOBS):
+                if self._under_way and not (can_overlap and self._jobs() <= most):
                     self._end_slab(store)
                     continue
                 self._await_slab(start)
