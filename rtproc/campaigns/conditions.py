@@ -1,5 +1,6 @@
 """The conditions that tell runs apart."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 from rtproc.analysis.results import keyed
@@ -17,6 +18,11 @@ _TAKEN = {
 """By the columns that stand beside the conditions."""
 
 
+def _folded(text: str) -> str:
+    """The same for any case, and however its accents are encoded."""
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
 def harmonise(members: Sequence[Member]) -> list[str]:
     """Spells each name and word as it first appears, whatever its case. Returns the names."""
     names: dict[str, str] = {}
@@ -24,9 +30,9 @@ def harmonise(members: Sequence[Member]) -> list[str]:
     for member in members:
         given, member.conditions = member.conditions, {}
         for name, value in given.items():
-            name = names.setdefault(name.casefold(), "condition_" * (name in _TAKEN) + name)
+            name = names.setdefault(_folded(name), "condition_" * (name in _TAKEN) + name)
             if isinstance(value, str):
-                member.conditions[name] = words.setdefault((name, value.casefold()), value)
+                member.conditions[name] = words.setdefault((name, _folded(value)), value)
             else:  # 1.1 kW/m² and 1100 W/m² differ in their last bit.
                 member.conditions[name] = float(f"{value:.12g}")
     return list(names.values())
@@ -34,7 +40,7 @@ def harmonise(members: Sequence[Member]) -> list[str]:
 
 def find(option: str, name: str, names: Sequence[str]) -> str:
     for known in names:
-        if known.casefold() in (name.casefold(), f"condition_{name.casefold()}"):
+        if _folded(known) in (_folded(name), f"condition_{_folded(name)}"):
             return known
     there = f"the conditions are {', '.join(names)}" if names else "the runs have none"
     raise InputError(f"{option}: there is no condition {name!r}; {there}")

@@ -52,7 +52,7 @@ def read_sheet(path: Path, verbatim: tuple[str, ...] = ()) -> pd.DataFrame:
 
 def _rows(path: Path) -> tuple[str, list[tuple[int, list[str]]]]:
     """The separator, and each line that holds something, with its number."""
-    text = re.sub(r'\A"?sep=.+', "", read_text(path))
+    text = re.sub(r'\A"?sep=.+', "", read_text(path, has_labels=True))
     text = re.sub(r"\A(?:(?:#.*)?\n)+", lambda notes: "\n" * notes[0].count("\n"), text)
     heading = re.sub(r'"[^"]*"', "", text.lstrip("\n").partition("\n")[0])
     separator = next((mark for mark in "\t;," if mark in heading), "\t")

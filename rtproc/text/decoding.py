@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from rtproc.errors import InputError
+from rtproc.errors import InputError, warn
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -18,8 +18,12 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _SAMPLE_BYTES = 4096
 
 
-def read_text(path: Path) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with lines ending in "\\n"."""
+def read_text(path: Path, *, has_labels: bool = False) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with lines ending in "\\n".
+
+    Other code pages pass for Windows-1252. That spares numbers but garbles labels, so it is warned
+    of in a file that `has_labels`.
+    """
     try:
         with path.open("rb") as file:
             content = file.read(_SAMPLE_BYTES)
@@ -40,6 +44,11 @@ def read_text(path: Path) -> str:
             continue
         text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
         if not _CONTROL.search(text):
+            if has_labels and encoding == "cp1252":
+                warn(
+                    f"{path} is not in UTF-8, and is read as Western European text. If its names "
+                    'look wrong, save it as "CSV UTF-8"'
+                )
             return re.sub(r"\r\r\n|\r\n?", "\n", text)
     raise _not_text(path)
 

@@ -190,3 +190,12 @@ def test_a_run_of_the_opposite_sign_is_not_averaged_in(folder, tmp_path):
     with pytest.warns(RtprocWarning, match="odd.* is left out: its output.flux_positive"):
         means = campaign([odd, folder / "a.zarr", folder / "b.zarr"], average=True)
     assert means["n"].tolist() == [2]
+
+
+def test_labels_in_a_code_page_are_warned_of_and_accents_match_in_any_form(folder):
+    table = folder / "accents.csv"
+    table.write_text("run,surface\na,grav\u00e9\nb,GRAVE\u0301\n", "utf-8")
+    assert campaign(table, average=True)["n"].tolist() == [2]
+    table.write_text("run,surface\na,медь\n", "cp1251")
+    with pytest.warns(RtprocWarning, match="is not in UTF-8"):
+        list_runs(table)
