@@ -25,7 +25,7 @@ from rtproc.store.files import page_buffer, sync, write_pages
 COUNT, SHAPE, BATCH = 1024, (512, 640), 16
 OUTPUT = '[output]\nfields = ["raw", "heat_flux"]\n'
 ROUNDED = 'precision = { heat_flux = "50 W/m^2" }\n'
-"""A thirteenth of the flux's noise."""
+"""That gives steps of 32 W/m², a twentieth of the flux's noise."""
 
 
 def script(recording: Path, out: Path) -> None:
