@@ -39,13 +39,14 @@ class Trigger:
 
     def __call__(self, frames: np.ndarray, times: np.ndarray) -> int | None:
         engine, limits = self._engine, self._thresholds
+        times = times * self._time_scale
         if len(self._lead_in) < engine.lead_in:
             self._lead_in += zip(frames.copy(), times, strict=True)
             if len(self._lead_in) < engine.lead_in:
                 return None
             engine.start(*map(np.array, zip(*self._lead_in, strict=True)))
         statistics = np.empty((len(frames), len(Statistic)), np.float32)
-        engine.submit(frames, times * self._time_scale, None, None, statistics)
+        engine.submit(frames, times, None, None, statistics)
         engine.wait()
 
         crossings = []

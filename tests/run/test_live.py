@@ -167,6 +167,21 @@ def test_a_trigger_keeps_the_frames_before_it(path, droplet, thresholds, before)
     assert_array_equal(stored.heat_flux, replayed(path).heat_flux)
 
 
+def test_a_trigger_times_its_background_by_the_rig(droplet, monkeypatch):
+    rig = Rig.loads(
+        'camera = { frame_rate = 500 }\ncalibration = { kind = "temperature", unit = "K" }\n'
+        'filters = { background = "subtract", background_frames = 3 }'
+    )
+    started = []
+    monkeypatch.setattr(Engine, "start", lambda engine, frames, times: started.append(times))
+    with Simulator(droplet, 3, paced=False) as source:
+        with pytest.warns(RtprocWarning, match="overrides"):
+            trigger = Trigger(Thresholds(hotter_than=99), rig, source, CPU)
+        with closing(trigger):
+            trigger(np.full((3, *source.shape), 300, source.dtype), np.arange(3) / 1000)
+    assert_allclose(started, [[0, 0.002, 0.004]])
+
+
 @pytest.mark.parametrize(
     ("frames", "seconds", "kept"),
     [(3, None, [0, 1, 4]), (None, 0.06, [0, 1, 4, 5]), (2, 1, [0, 1])],
