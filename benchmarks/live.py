@@ -8,7 +8,6 @@ import argparse
 import re
 import shutil
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -70,10 +69,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory(dir=options.data) as folder:
         common.print_machine()
         print(examine_disk(Path(folder)))
-        command = ["-m", "rtproc", "serve", "--data", folder, "--port", "0", "--backend", "cpu"]
-        with subprocess.Popen(
-            [sys.executable, *command], stdout=subprocess.PIPE, text=True
-        ) as server:
+        command = common.rtproc("serve", "--data", folder, "--port", 0, "--backend", "cpu")
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
             try:
                 assert server.stdout is not None
                 address = next(

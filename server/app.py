@@ -27,8 +27,7 @@ def create_app(runs: Runs, access: Access | None = None) -> FastAPI:
         await run_in_threadpool(runs.stop_all)
         await run_in_threadpool(app.state.reports.close)
 
-    # FastAPI's own documentation pages load scripts from the internet, so only the schema is
-    # served.
+    # FastAPI's documentation pages load scripts from the internet, so only the schema is served.
     app = FastAPI(
         title="rtproc",
         version=__version__,

@@ -8,8 +8,8 @@ from urllib.parse import quote
 from rtproc.errors import InputError, RunError
 from rtproc.sources.simulator import EXPERIMENTS
 from rtproc.store.destination import Destination
+from rtproc.store.schema import SUFFIX
 from server.app import create_app
-from server.folder import SUFFIX
 from server.models import SimulatorSource, StartRun
 from server.serving import Server, address, listen, prepare
 from server.sources import simulator_rigs

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rtproc.errors import RunError
+from rtproc.store.schema import SUFFIX
 from server import chores
 from server.errors import Conflict
-from server.folder import SUFFIX
 from server.runs import Runs
 
 _KEPT = 16

@@ -16,10 +16,10 @@ from rtproc.rig.regions import Region
 from rtproc.run.core import Run
 from rtproc.store.destination import Destination
 from rtproc.store.reader import read_attributes
-from rtproc.store.schema import MAPS
+from rtproc.store.schema import MAPS, SUFFIX
 from server import memory
 from server.errors import Conflict, NotFound
-from server.folder import SUFFIX, DataFolder
+from server.folder import DataFolder
 from server.frames import Frame, Stored, from_memory
 from server.limits import Limits
 from server.models import Series, SourceKind, Span, StartRun, Status

@@ -10,6 +10,7 @@ from rtproc.version import __version__
 from server import images, rigs
 from server.dependencies import AllRuns, in_turn, problems
 from server.models import CheckRig, Health, RecordingFile, RigErrors, Service
+from server.recordings import find_recordings
 from server.sources import ExceptSimulated, simulator_rigs
 
 router = APIRouter()
@@ -41,7 +42,7 @@ def get_cameras(runs: AllRuns) -> list[CameraInfo]:
 @router.get("/api/recordings", dependencies=[in_turn("recordings")])
 def list_recordings(runs: AllRuns) -> list[RecordingFile]:
     """What can be the path of a file source."""
-    return runs.data.recordings(runs.limits.recordings)
+    return find_recordings(runs.data.folder, runs.limits.recordings)
 
 
 @router.post("/api/rig/check", dependencies=[in_turn("rigs")])

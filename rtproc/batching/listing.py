@@ -15,6 +15,7 @@ _COLUMNS = {
     **{name: name for name in ("rig", "times", "name")},
 }
 _SEPARATORS = "\t;,|"
+_SEPARATOR = re.compile(f"[{_SEPARATORS}]")
 _NOTHING = re.compile(r'[\s,;|"]*|"?sep=.*')
 
 Line = tuple[int, str]
@@ -48,7 +49,7 @@ def _exists(path: Path, cell: str) -> bool:
 
 def _is_comment(path: Path, line: str) -> bool:
     """A recording may be called "#1.seq"."""
-    return line.lstrip().startswith("#") and not _exists(path, re.split("[\t;,|]", line)[0].strip())
+    return line.lstrip().startswith("#") and not _exists(path, _SEPARATOR.split(line)[0].strip())
 
 
 def _find_header(path: Path, lines: list[Line]) -> tuple[int, str] | None:
@@ -60,7 +61,7 @@ def _find_header(path: Path, lines: list[Line]) -> tuple[int, str] | None:
                 continue
             # A lone word may be a folder's name, and the lines above it may be recordings.
             if len(known) > 1 or (index == 0 and not _exists(path, line.strip())):
-                return index, separator if re.search("[\t;,|]", line) else ONE_COLUMN
+                return index, separator if _SEPARATOR.search(line) else ONE_COLUMN
     return None
 
 

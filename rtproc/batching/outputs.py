@@ -1,7 +1,6 @@
 """What to do about a run that is already where an output should go."""
 
 import re
-import secrets
 import shutil
 from contextlib import closing
 from pathlib import Path
@@ -20,6 +19,7 @@ from rtproc.sources.base import Recording
 from rtproc.sources.excerpt import Excerpt, crop_of, frames_of
 from rtproc.sources.formats import open_recording
 from rtproc.sources.reading import Reading
+from rtproc.store.files import draft_of
 from rtproc.store.reader import being_written, is_run, open_run, read_attributes
 from rtproc.text import read_times
 
@@ -151,7 +151,7 @@ def _beside(out: Path, pattern: str) -> list[Path]:
 
 def _discard(run: Path) -> None:
     """By way of a draft's name, so that a kill cannot leave half of a run under its own."""
-    shutil.rmtree(run.rename(run.with_name(f".{run.name}.{secrets.token_hex(4)}.new")))
+    shutil.rmtree(run.rename(draft_of(run)))
 
 
 def remove_drafts(job: Job) -> None:

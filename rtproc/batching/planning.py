@@ -17,8 +17,8 @@ from rtproc.batching.receipt import is_zarr, read_receipt
 from rtproc.errors import InputError, warn
 from rtproc.rig import Rig
 from rtproc.rig.model import named_files
+from rtproc.store.schema import SUFFIX
 
-_SUFFIX = ".zarr"
 _NAME_PART = re.compile(r'[^.<>:"|?*\x00-\x1f][^<>:"|?*\x00-\x1f]*')
 
 
@@ -92,7 +92,7 @@ def _expand(entry: Entry, search: Search, headerless: bool) -> Iterator[_Found]:
         warn(f"the folder {given} holds no recordings")
     for source in sources:
         place = source.relative_to(given) if source != given else Path(_own_name(given))
-        if place.name and (place.suffix == _SUFFIX or not source.is_dir()):
+        if place.name and (place.suffix == SUFFIX or not source.is_dir()):
             place = place.with_suffix("")
         name = _checked(entry.name) if entry.name else place.as_posix()
         yield _Found(entry._replace(source=source), str(source.resolve()), name)
@@ -103,8 +103,8 @@ def _own_name(path: Path) -> str:
 
 
 def _checked(name: str) -> str:
-    parts = name.replace("\\", "/").removesuffix(_SUFFIX).split("/")
-    if not all(_NAME_PART.fullmatch(part) and not part.endswith(_SUFFIX) for part in parts):
+    parts = name.replace("\\", "/").removesuffix(SUFFIX).split("/")
+    if not all(_NAME_PART.fullmatch(part) and not part.endswith(SUFFIX) for part in parts):
         raise InputError(f"name: {name!r} is not a usable name inside the output folder")
     return "/".join(parts)
 
@@ -132,7 +132,7 @@ def _outputs(found: list[_Found], out: Path) -> Iterator[Path]:
     chosen = {_folded(one.name) for one in found if one.entry.name}
     for one in found:
         tag = hashlib.sha256(os.fsencode(one.identity)).hexdigest()[:8]
-        plain, tagged = out / f"{one.name}{_SUFFIX}", out / f"{one.name}-{tag}{_SUFFIX}"
+        plain, tagged = out / f"{one.name}{SUFFIX}", out / f"{one.name}-{tag}{SUFFIX}"
         receipt = read_receipt(plain)
         if one.entry.name:
             yield plain

@@ -13,6 +13,7 @@ from rtproc.rig.model import named_files
 from rtproc.sources.formats import ZARR_MARKS
 from rtproc.store.files import replace_json
 from rtproc.store.reader import is_run
+from rtproc.store.schema import SUFFIX
 
 _RECEIPT = "time/batch.json"
 """Inside an array's folder, where Zarr does not look."""
@@ -60,7 +61,7 @@ def stamp(source: Path) -> str:
 
 def is_zarr(path: Path) -> bool:
     """A run, or another Zarr folder."""
-    return path.suffix == ".zarr" or any((path / name).is_file() for name in ZARR_MARKS)
+    return path.suffix == SUFFIX or any((path / name).is_file() for name in ZARR_MARKS)
 
 
 def _files(path: Path) -> list[Path]:

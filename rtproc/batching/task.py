@@ -66,11 +66,11 @@ def settle_early(job: Job) -> Outcome | None:
     try:
         with warnings.catch_warnings(action="ignore", category=RtprocWarning):
             _, receipt = _describe(job)
-        if not is_done(job, receipt):
-            return None
-        with warnings.catch_warnings(action="ignore", category=RtprocWarning), noting([]) as notes:
-            remove_drafts(job)
-            remove_replaced(job, receipt)
+            if not is_done(job, receipt):
+                return None
+            with noting([]) as notes:
+                remove_drafts(job)
+                remove_replaced(job, receipt)
         return _finished(job, "skipped").model_copy(update={"warnings": notes})
     except Exception as error:
         return failure(job, error)

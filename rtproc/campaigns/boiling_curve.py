@@ -36,17 +36,8 @@ def parts(study: Study) -> Iterator[Part]:
     looks = dict(zip(series, styles, strict=False))
     for name, (colour, marker) in looks.items():
         own = points[points["series"] == name]
-        line = "-" if joined else "none"
-        _draw(
-            curve,
-            own,
-            "superheat_K",
-            "heat_flux_W_m2",
-            name,
-            color=colour,
-            marker=marker,
-            linestyle=line,
-        )
+        look = {"color": colour, "marker": marker, "linestyle": "-" if joined else "none"}
+        _draw(curve, own, "superheat_K", "heat_flux_W_m2", name, **look)
     for (name, table), (colour, marker) in zip(study.sensors.items(), styles, strict=False):
         _draw_sensor(curve, name, table, colour, marker)
     _draw_limits(curve, limits, {name: colour for name, (colour, _) in looks.items()})
@@ -56,8 +47,8 @@ def parts(study: Study) -> Iterator[Part]:
     yield Chart(
         "boiling_curve",
         sheet,
-        "Mean heat flux against the superheat of the wet wall, with bars of one standard "
-        "uncertainty."
+        "Mean heat flux against the superheat of the wet wall, "
+        "with bars of one standard uncertainty."
         + " Open markers are point sensors." * bool(study.sensors)
         + " Level lines are the critical heat flux by correlation." * (not limits.empty),
     )
@@ -132,9 +123,9 @@ def _notes(points: pd.DataFrame, groups: Sequence[Group]) -> Iterator[str]:
     lacking = points[["superheat_K", "heat_flux_W_m2"]].isna().any(axis=1)
     if lacking.any():
         yield (
-            "Not on the curve, since the superheat or the heat flux is unknown: group "
-            f"{', '.join(map(str, sorted(points['group'][lacking])))}. The notes on the runs "
-            "say why."
+            "Not on the curve, since the superheat or the heat flux is unknown: "
+            f"group {', '.join(map(str, sorted(points['group'][lacking])))}. "
+            "The notes on the runs say why."
         )
     if bare := [str(g.number) for g in groups if not any(m.limits for m in g.members)]:
         yield (

@@ -11,12 +11,12 @@ import pandas as pd
 from rtproc.campaigns.sheets import read_sheet
 from rtproc.errors import InputError
 from rtproc.store.reader import is_run
+from rtproc.store.schema import SUFFIX
 
 Conditions = dict[str, float | str]
 Place = str | PathLike[str]
 
 _RUN_COLUMNS = ("run", "path", "file")
-_SUFFIX = ".zarr"
 
 
 class Listed(NamedTuple):
@@ -61,7 +61,7 @@ def _at(path: Path) -> Iterator[Listed]:
 
 
 def _is_meant_as_run(path: Path) -> bool:
-    return path.suffix == _SUFFIX or is_run(path)
+    return path.suffix == SUFFIX or is_run(path)
 
 
 def _below(folder: Path) -> Iterator[Path]:
@@ -88,7 +88,7 @@ def _from_table(table: pd.DataFrame, folder: Path, title: str, row: str) -> Iter
             raise InputError(f"{title}, {row} {number}: it names no run")
         name = str(written).replace("\\", "/")
         path = folder / name
-        if not path.exists() and (folder / (name + _SUFFIX)).exists():
-            path = folder / (name + _SUFFIX)
+        if not path.exists() and (folder / (name + SUFFIX)).exists():
+            path = folder / (name + SUFFIX)
         filled = {str(key): cell for key, cell in cells.items() if not pd.isna(cell)}
         yield Listed(name, path, {key: condition_value(cell) for key, cell in filled.items()})

@@ -50,8 +50,8 @@ class LoggedSeries:
             self._warned = True
             warn(
                 f"{self._key}: the log runs from {logged[0] + offset:.6g} s to "
-                f"{logged[-1] + offset:.6g} s "
-                "after the first frame; outside that, what depends on it is NaN"
+                f"{logged[-1] + offset:.6g} s after the first frame; "
+                "outside that, what depends on it is NaN"
             )
         return np.where(outside, np.nan, result)
 

@@ -22,12 +22,8 @@ class Paint:
     def __init__(
         self, settings: Settings, shape: tuple[int, int], inputs: Inputs, saturation: float
     ) -> None:
-        self._settings, self._shape, self._inputs, self._saturation = (
-            settings,
-            shape,
-            inputs,
-            saturation,
-        )
+        self._settings, self._shape, self._inputs = settings, shape, inputs
+        self._saturation = saturation
         self._lamp_range: tuple[float, float] | None = None
         self._warned: set[str] = set()
         self.powers, self._is_ratio = 0, True
@@ -65,8 +61,8 @@ class Paint:
         span = np.where(span > 0, span, np.nan)
         if np.isnan(span).all():
             raise InputError(
-                "calibration.reference: no pixel is both unsaturated and brighter than the "
-                "dark image"
+                "calibration.reference: no pixel is both unsaturated "
+                "and brighter than the dark image"
             )
         self.image = span if self._is_ratio else span * shift
         """The paint's brightness at one temperature throughout."""
@@ -152,8 +148,8 @@ class Paint:
             raise InputError("bleaching.after: it has no usable pixel")
         if not 0.7 < (typical := np.nanmedian(share)) < 1.05:
             warn(
-                f"bleaching.after is {typical:.2f} times as bright as before: is it at the "
-                "same temperature and lamp?"
+                f"bleaching.after is {typical:.2f} times as bright as before: "
+                "is it at the same temperature and lamp?"
             )
         return share
 

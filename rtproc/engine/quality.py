@@ -85,8 +85,7 @@ class Quality:
         if step < (crossing := foil.diffusion_time(cover, self.hottest)):
             faults["diffusion"] = (
                 f"the frame interval ({step:.3g} s) is shorter than the diffusion time of the "
-                "layers "
-                f"above the measured plane ({crossing:.3g} s), which are taken to be steady"
+                f"layers above the measured plane ({crossing:.3g} s), which are taken to be steady"
             )
         if wall.back == "semi_infinite" and self._last_time - self._first_time > LONGEST_RUN:
             faults["depth"] = f"a semi-infinite layer loses accuracy after {LONGEST_RUN:g} s"

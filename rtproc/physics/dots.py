@@ -66,10 +66,8 @@ def interpolation(positions: np.ndarray, shape: tuple[int, int]) -> tuple[np.nda
         inside, outside, outline = triangle >= 0, outside[triangle < 0], mesh.convex_hull
         affine = mesh.transform[triangle[inside]]
         two = np.einsum("nij,nj->ni", affine[:, :2], pixels[inside] - affine[:, 2])
-        indices[inside], weights[inside] = (
-            mesh.simplices[triangle[inside]],
-            np.c_[two, 1 - two.sum(axis=1)],
-        )
+        indices[inside] = mesh.simplices[triangle[inside]]
+        weights[inside] = np.c_[two, 1 - two.sum(axis=1)]
     else:
         along = np.argsort(positions[:, np.ptp(positions, axis=0).argmax()])
         outline = np.column_stack([along, np.r_[along[1:], along[-1]]])

@@ -53,10 +53,8 @@ def calibrated_part(
     if not abs(direction[middle]) == 1:
         raise ValueError(f"the curve is flat or below absolute zero at a ratio of {x[middle]:.3g}")
     turns = np.flatnonzero(direction != direction[middle])
-    first, last = (
-        turns[turns < middle].max(initial=-1) + 1,
-        turns[turns > middle].min(initial=len(x) - 1),
-    )
+    first = turns[turns < middle].max(initial=-1) + 1
+    last = turns[turns > middle].min(initial=len(x) - 1)
     x, y = x[first : last + 1], y[first : last + 1]
 
     low, high = ratios or (_USUAL if temperatures is None else (x[0], x[-1]))

@@ -169,8 +169,7 @@ def curve(
         style |= {"marker": ".", "markersize": 3, "markevery": alone.tolist()}
     if name is not None:
         style["label"] = plain(name)
-    if "lw" not in style:
-        style.setdefault("linewidth", 1.1)
+    style.setdefault("linewidth", 1.1)
     (line,) = axes.plot(x[kept], y[kept], **style)
     if uncertainty is not None and np.any(np.asarray(uncertainty) > 0):
         low, high = y - np.asarray(uncertainty), y + np.asarray(uncertainty)

@@ -104,11 +104,9 @@ class Processing:
         ring, lag = self._ring, self._engine.lag
         start, stop, statistics = self._under_way.popleft()
         self._engine.wait()
-        here = ring.slots(start, stop)
+        here, lagging = ring.slots(start, stop), ring.slots(start - lag, stop - lag)
         ring.statistics[here, _TEMPERATURE_COLUMNS] = statistics[:, _TEMPERATURE_COLUMNS]
-        ring.statistics[ring.slots(start - lag, stop - lag), _FLUX_COLUMNS] = statistics[
-            :, _FLUX_COLUMNS
-        ]
+        ring.statistics[lagging, _FLUX_COLUMNS] = statistics[:, _FLUX_COLUMNS]
         self.quality.observe(ring.times[here], statistics, self._engine.masked_pixels)
         self._publish(stop - lag)
 
@@ -124,8 +122,8 @@ class Processing:
         self._submitted = resume
         if self._engine.has_memory and not self._has_skipped:
             warn(
-                "under overload frames were skipped, which later maps depend on; replay the "
-                "run for exact ones"
+                "under overload frames were skipped, which later maps depend on; "
+                "replay the run for exact ones"
             )
         self._has_skipped = True
         self._ring.advance(processed=resume - self._engine.lag)

@@ -133,11 +133,10 @@ def _check(setup: Setup, readings: np.ndarray, values: np.ndarray, lines: np.nda
     flux = [name for name, *_ in RESULTS].index("heat_flux")
     if setup.wire and (outside := ~calibrated(setup.wire, readings)).any():
         values[np.ix_(np.arange(len(values)) != flux, outside)] = np.nan
+        ohms = resistance(setup.wire, readings)[outside][0]
         warn(
             f"{outside.sum()} of {len(outside)} points have a resistance outside wire.calibration, "
-            "and so no temperature; the first is "
-            f"{resistance(setup.wire, readings)[outside][0]:.5g}"
-            f" ohm, at line {lines[outside][0]}"
+            f"and so no temperature; the first is {ohms:.5g} ohm, at line {lines[outside][0]}"
         )
     if (backwards := values[flux] < 0).mean() > 0.5:
         warn(
@@ -152,7 +151,7 @@ def _correlations(setup: Setup, fluid: FluidProperties) -> dict[str, float]:
         return fluxes
     if not (fits := ribbon_heat_fluxes(fluid, setup.wire.width)):
         warn(
-            f"the ribbon is {setup.wire.width / fluid.capillary_length:.2f} capillary lengths wide,"
-            f" and the ribbon fits hold only from {RIBBON_WIDTHS[0]} to {RIBBON_WIDTHS[1]}"
+            f"the ribbon is {setup.wire.width / fluid.capillary_length:.2f} capillary lengths "
+            f"wide, and the ribbon fits hold only from {RIBBON_WIDTHS[0]} to {RIBBON_WIDTHS[1]}"
         )
     return fluxes | fits

@@ -18,10 +18,8 @@ def damage(run: Path, arrays: Mapping[str, Any]) -> Iterator[str]:
         separator = metadata.get("chunk_key_encoding", {}).get("configuration", {}).get("separator")
         if separator != "." or metadata.get("dimension_names", [None])[0] != "time":
             continue  # It does not grow, or another program has laid it out anew.
-        count, file_shape = (
-            metadata["shape"][0],
-            metadata["chunk_grid"]["configuration"]["chunk_shape"],
-        )
+        count = metadata["shape"][0]
+        file_shape = metadata["chunk_grid"]["configuration"]["chunk_shape"]
         for number, first in enumerate(range(0, count, file_shape[0])):
             path = run / name / f"c.{number}{'.0' * (len(file_shape) - 1)}"
             try:

@@ -4,6 +4,7 @@ import contextlib
 import errno
 import json
 import os
+import secrets
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -75,6 +76,11 @@ def replace_json(path: Path, content: Any, draft: Path, durable: bool) -> None:
     if durable:
         sync(draft)
     patiently(draft.replace, path)
+
+
+def draft_of(run: Path) -> Path:
+    """A new hidden name beside a run, for while it is not whole."""
+    return run.with_name(f".{run.name}.{secrets.token_hex(4)}.new")
 
 
 def patiently(action: Callable[..., _T], *arguments: Any) -> _T:

@@ -73,9 +73,8 @@ class MapReader:
                     continue
                 file.seek(place)
                 _decompress(file.read(size), chunk)
-                part[...] = chunk[offset % slab :, first - band * rows :][
-                    : len(part), : part.shape[1]
-                ]
+                onward = chunk[offset % slab :, first - band * rows :]
+                part[...] = onward[: len(part), : part.shape[1]]
         self._spare.append(chunk)
 
     def _fill(self, out: np.ndarray) -> None:

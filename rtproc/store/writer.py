@@ -12,7 +12,7 @@ import numpy as np
 from filelock import FileLock
 
 from rtproc.store.arrays import GrowingArray, MapArray, PlainArray
-from rtproc.store.files import patiently, replace_json, sync
+from rtproc.store.files import draft_of, patiently, replace_json, sync
 from rtproc.store.schema import FORMAT_VERSION, LOCK, MAPS, OPTIONAL_SERIES, SERIES
 
 _RESERVE = "time/reserve"
@@ -40,7 +40,7 @@ class StoreWriter:
         steps: Mapping[str, float] | None = None,
     ) -> None:
         # The store is assembled under another name, so that it appears whole or not at all.
-        self.path = path.with_name(f".{path.name}.{secrets.token_hex(4)}.new")
+        self.path = draft_of(path)
         self._attributes = {"format_version": FORMAT_VERSION, **attributes}
         self._growing: dict[str, GrowingArray] = {}
         self._fixed: dict[str, dict[str, Any]] = {}

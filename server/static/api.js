@@ -1,6 +1,6 @@
 // Requests to the service.
 
-export class Refusal extends Error {
+class Refusal extends Error {
   constructor(message, status) {
     super(message);
     this.status = status;

@@ -18,7 +18,7 @@ from rtproc.rig.source import SourceOptions
 from rtproc.sources.formats import open_recording
 from rtproc.sources.reading import Reading
 from rtproc.text import grid, read_table
-from server.folder import DataFolder
+from server.recordings import find_recordings
 
 RANDOM = np.random.default_rng(0)
 BYTES = RANDOM.integers(1, 255, (8, 16, 24), np.uint8)
@@ -201,7 +201,7 @@ def test_the_service_lists_a_folder_in_place_of_its_frames(tmp_path):
     for name in ("1", "2"):
         tifffile.imwrite(tmp_path / f"b/{name}.tif", WORDS)
         (tmp_path / f"b/{name}.txt").write_text("some notes")
-    found = {r.path: r.size_bytes for r in DataFolder(tmp_path).recordings(9)}
+    found = {r.path: r.size_bytes for r in find_recordings(tmp_path, 9)}
     assert (list(found), found["a"]) == (["a", "b/1.tif", "b/2.tif"], size)
 
 
