@@ -11,7 +11,7 @@ from rtproc.analysis.boiling.point import CORRELATIONS
 from rtproc.analysis.core import Analysis
 from rtproc.analysis.results import Findings
 from rtproc.analysis.window import filled
-from rtproc.reporting import charts
+from rtproc.reporting import charts, pictures
 from rtproc.reporting.overview import known, map_height, series
 from rtproc.reporting.parts import Chart, Heading, Numbers, Part, Section, Table, Text
 from rtproc.reporting.quantities import quantity
@@ -118,7 +118,7 @@ def _draw_frame(axes: Axes, analysis: Analysis, found: Findings) -> float:
     flux = np.where(mask, flux, np.nan)
     # Filled, or an unknown pixel within a patch would seem to have a contact line around it.
     dry = mask & (filled(flux) < data["dry_threshold"].values[index])
-    charts.draw_map(
+    pictures.draw_map(
         axes, flux, *_FLUX, stored.pixel_size, title="Dry patches in one frame", outlines={"": dry}
     )
     return float(stored.times[index])
@@ -205,7 +205,7 @@ def _dry_outs(analysis: Analysis, found: Findings) -> Section:
     for axes, (key, name) in zip(panels, maps.items(), strict=True):
         values = found.data[key]
         unit, title = values.attrs["units"], values.attrs["long_name"]
-        charts.draw_map(axes, values.values, name, unit, pixel_size, title=title)
+        pictures.draw_map(axes, values.values, name, unit, pixel_size, title=title)
     _draw_sizes(sizes, table, analysis.stored.pixel_area)
     caption = (
         "Grey pixels are unknown or outside the region; in the map of durations, so are those that "

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from rtproc.analysis.core import Analysis
 from rtproc.analysis.results import Result, difference_unit
-from rtproc.reporting import charts, overview
+from rtproc.reporting import charts, overview, pictures
 from rtproc.reporting.page import capital, worded
 from rtproc.reporting.parts import Chart, Part, Section, Table, Text
 from rtproc.reporting.quantities import about
@@ -85,7 +85,7 @@ def _of_pixels(analysis: Analysis) -> list[Part]:
         ]
     sheet, (left, right) = charts.figure(1, 2, height=overview.map_height(analysis))
     title = f"Each pixel, at {overview.peak_time(analysis)}"
-    charts.draw_map(
+    pictures.draw_map(
         left,
         values,
         "Uncertainty",

@@ -9,6 +9,7 @@ from rtproc.reporting import boiling, budget, droplet, overview, provenance, spr
 from rtproc.reporting.folder import Watch, check_folder, write_folder
 from rtproc.reporting.parts import Notes, Part, Section
 from rtproc.rig import Rig
+from rtproc.store.schema import SUFFIX
 
 _SECTIONS = {"droplet": droplet.sections, "spray": spray.sections, "boiling": boiling.sections}
 
@@ -55,7 +56,7 @@ def write_report(
     ]
     return write_folder(
         out,
-        analysis.stored.path.resolve().name.removesuffix(".zarr"),
+        analysis.stored.path.resolve().name.removesuffix(SUFFIX),
         sections,
         analysis.summary,
         subtitle=provenance.one_line(analysis),

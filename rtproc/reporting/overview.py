@@ -8,7 +8,7 @@ import pandas as pd
 
 from rtproc.analysis.core import Analysis
 from rtproc.analysis.results import Findings, Result, keyed
-from rtproc.reporting import charts
+from rtproc.reporting import charts, pictures
 from rtproc.reporting.page import percent
 from rtproc.reporting.parts import Chart, Heading, Notes, Numbers, Part, Section, Table, Text
 from rtproc.reporting.quantities import quantity
@@ -135,7 +135,7 @@ def maps(analysis: Analysis) -> Section:
         for number, name in enumerate(names, 1)
     }
     for panel, (values, name, unit, title) in zip(axes, panels, strict=False):
-        charts.draw_map(
+        pictures.draw_map(
             panel,
             values,
             name,

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from rtproc.errors import InputError
-from rtproc.reporting import charts, page
+from rtproc.reporting import charts, page, pictures
 from rtproc.reporting.folder import write_folder
 from rtproc.reporting.parts import Section, Table
 from rtproc.reporting.quantities import quantity
@@ -85,7 +85,7 @@ def test_an_outline_follows_the_pixels_edges():
     mask = np.zeros((6, 8), bool)
     mask[1:3, 2:7] = True
     _, (axes,) = charts.figure()
-    charts.draw_map(axes, np.ones(mask.shape), "T", "degC", (2e-3, 1e-3), outlines={"a": mask})
+    pictures.draw_map(axes, np.ones(mask.shape), "T", "degC", (2e-3, 1e-3), outlines={"a": mask})
     corners = axes.lines[0].get_xydata()
     np.testing.assert_allclose(np.nanmin(corners, 0), [1.5e-3, 1e-3])
     np.testing.assert_allclose(np.nanmax(corners, 0), [6.5e-3, 5e-3])
