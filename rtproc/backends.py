@@ -60,7 +60,23 @@ def choose_backend(name: str, threads: int | None = None) -> Backend:
         _say_once(f"Using the CPU: {problem}")
     from cpu_fallback import CpuBackend
 
+    _announce_compiling()
     return CpuBackend(threads)
+
+
+@cache
+def _announce_compiling() -> None:
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        def on_start(self, compiling: Any) -> None:
+            if compiling.data["dispatcher"].__module__.startswith("cpu_fallback"):
+                _say_once("Compiling the CPU's kernels. It can take a minute, and happens once.")
+
+        def on_end(self, compiling: Any) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())
 
 
 @cache

@@ -1,6 +1,7 @@
 """A stored run's results, each worked out when it is first asked for."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -207,7 +208,10 @@ class Analysis:
     def _traces(self) -> dict[str, Trace]:
         found, sign = self._survey, self.stored.sign
         series = zip(found.temperature, sign * found.heat_flux, found.coverage, strict=True)
-        return {name: self._trace_of(mask, *next(series)) for name, mask in self._masks.items()}
+        return {
+            name: replace(self._trace_of(mask, *next(series)), guesses=filled * [[1], [sign]])
+            for (name, mask), filled in zip(self._masks.items(), found.filled, strict=False)
+        }
 
     def _trace(self, name: str | None) -> Trace:
         """With no name, that of the main region, which is the first."""

@@ -10,6 +10,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from rtproc.rig.fields import suggest
+
 
 def keyed(name: str, unit: str) -> str:
     """A name with its unit: "h" and "W m-2 K-1" give "h_W_m2_K", and "m s-1" gives "_m_s"."""
@@ -85,7 +87,10 @@ class Findings:
     """Doubts, and what was left out for want of which key."""
 
     def __getitem__(self, name: str) -> Result:
-        return {result.name: result for result in self.results}[name]
+        named = {result.name: result for result in self.results}
+        if name not in named:
+            raise KeyError(f"there is no result {name!r}; {suggest(name, named)}")
+        return named[name]
 
     def __contains__(self, name: str) -> bool:
         return any(result.name == name for result in self.results)

@@ -18,6 +18,8 @@ class Survey:
     temperature: np.ndarray
     heat_flux: np.ndarray
     coverage: np.ndarray
+    filled: np.ndarray
+    """(mask, field, time): both means with the unknown pixels filled in."""
     maps: xr.Dataset
 
 
@@ -28,7 +30,7 @@ class _Sums:
         self._masks = np.array([mask.ravel() for mask in masks])
         self._sizes = self._masks.sum(axis=1, keepdims=True)
         self._boxes = [cropped(mask.astype(np.float32)) for mask in masks]
-        self._totals, self._unknown = np.zeros((2, len(masks), stored.count))
+        self._totals, self._unknown, self._guessed = np.zeros((3, len(masks), stored.count))
         self._spread, self._seconds = spread, 0.0
         self._first, self._second, self._missing, self._greatest = np.zeros((4, masks[0].size))
         self._offset = np.zeros(masks[0].size, np.float32)
@@ -59,12 +61,30 @@ class _Sums:
         changes = [i for i in range(1, len(flat)) if not np.array_equal(known[i], known[i - 1])]
         for start, stop in zip([0, *changes], [*changes, len(flat)], strict=True):
             unknown = np.flatnonzero(~known[start])
-            self._unknown[:, frames][:, start:stop] = self._masks[:, unknown].sum(1, keepdims=True)
+            if unknown.size:
+                part = slice(frames.start + start, frames.start + stop)
+                self._count(part, flat[start:stop], unknown)
             self._missing[unknown] += weights[start:stop].sum(dtype=float)
             for image in flat[start:stop]:
                 image[unknown] = 0
                 holes.append(unknown)
         return holes
+
+    def _count(self, frames: slice, flat: np.ndarray, unknown: np.ndarray) -> None:
+        """A stretch of unknown pixels is guessed to lie between the two known ones at its ends."""
+        firsts = np.flatnonzero(np.diff(unknown, prepend=-2) > 1)
+        lengths = np.add.reduceat(self._masks[:, unknown], firsts, axis=1, dtype=np.float32)
+        self._unknown[:, frames] = lengths.sum(axis=1, keepdims=True, dtype=float)
+        if unknown.size < flat.shape[1]:
+            before, after = unknown[firsts] - 1, unknown[np.r_[firsts[1:], 0] - 1] + 1
+            before = np.where(before < 0, after, before)
+            after = np.where(after == flat.shape[1], before, after)
+            ends = flat.take(before, axis=1) + flat.take(after, axis=1)
+            self._guessed[:, frames] = np.einsum("ms,ts->mt", lengths, ends) / 2
+
+    @property
+    def filled(self) -> np.ndarray:
+        return (self._totals + self._guessed) / self._sizes + 0 * self.means
 
     @property
     def coverage(self) -> np.ndarray:
@@ -105,6 +125,11 @@ def survey(
         name: described(("y", "x"), values.reshape(stored.shape), *description)
         for name, (values, *description) in maps.items()
     }
+    filled = np.stack([temperature.filled, flux.filled], axis=1)
     return Survey(
-        temperature.means, flux.means, main.coverage, xr.Dataset(variables, stored.coordinates)
+        temperature.means,
+        flux.means,
+        main.coverage,
+        filled,
+        xr.Dataset(variables, stored.coordinates),
     )

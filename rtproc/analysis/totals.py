@@ -67,8 +67,7 @@ def region_findings(trace: Trace, budget: Budget) -> Findings:
     if onset is not None and began_earlier(trace, onset):
         onset = None
     numbers = partial(_numbers, onset=onset, peak=furthest(trace.heat_flux))
-    # Unknown pixels add nothing to a total. What they would add, if like the rest, is in doubt.
-    whole = {r.name: r.value for r in numbers(replace(trace, coverage=np.ones(len(trace.times))))}
+    whole = {r.name: r.value for r in numbers(trace.filled)}
     results = [
         replace(result, budget={**result.budget, "unknown pixels": gap})
         if (gap := abs(whole[result.name] - result.value)) > 0
@@ -77,9 +76,7 @@ def region_findings(trace: Trace, budget: Budget) -> Findings:
     ]
     coverage = trace.mean(trace.coverage)
     results += [
-        Result(
-            "whole_area_energy", "Energy if unknown pixels are like the rest", "J", whole["energy"]
-        ),
+        Result("whole_area_energy", "Energy with unknown pixels filled in", "J", whole["energy"]),
         Result("coverage", "Share of pixels and time that is known", "", coverage),
         Result("onset_time", "Onset", "s", math.nan if onset is None else trace.times[onset]),
     ]
@@ -90,14 +87,15 @@ def region_findings(trace: Trace, budget: Budget) -> Findings:
 
 def _series(trace: Trace, budget: Budget, noise: float) -> xr.Dataset:
     """`noise` is that of the whole run's energy, which is taken to hold throughout."""
-    curves, bands = _curves(trace), budget.bands(trace, _curves)
+    curves = _curves(trace)
+    bands = np.hypot(budget.bands(trace, _curves), _curves(trace.filled) - curves)
     variables = {}
     for (name, (label, unit)), curve, band in zip(_CURVES.items(), curves, bands, strict=True):
         variables[name] = described("time", curve, label, unit)
         variables[f"{name}_uncertainty"] = described(
             "time", band, f"uncertainty of the {label}", difference_unit(unit)
         )
-    energy, whole = _energy(trace), _energy(replace(trace, coverage=np.ones(len(trace.times))))
+    energy, whole = _energy(trace), _energy(trace.filled)
     band = np.sqrt(budget.systematic(trace, _energy) ** 2 + (whole - energy) ** 2 + noise**2)
     variables["energy"] = described("time", energy, "energy since the first frame", "J")
     variables["energy_uncertainty"] = described("time", band, "uncertainty of the energy", "J")

@@ -1,6 +1,6 @@
 """The mean over some pixels, frame by frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,17 @@ class Trace:
     """The share of the pixels that is known."""
     heating: np.ndarray
     """The heater's W/m²."""
+    guesses: np.ndarray | None = None
+    """The temperature and the flux if each unknown pixel were like the known ones beside it."""
+
+    @property
+    def filled(self) -> "Trace":
+        """With those guesses. How far a result moves with them is the doubt that holes cause."""
+        temperature, flux = (
+            (self.temperature, self.heat_flux) if self.guesses is None else self.guesses
+        )
+        whole = np.ones(len(self.times))
+        return replace(self, temperature=temperature, heat_flux=flux, coverage=whole)
 
     @property
     def power(self) -> np.ndarray:

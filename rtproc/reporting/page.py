@@ -72,7 +72,12 @@ def _columns(frame: pd.DataFrame) -> Iterable[tuple[str, bool, list[str]]]:
     spreads = {}
     for key in map(str, frame.columns):
         name, _ = unkeyed(key)
-        for spread in (f"{name}_uncertainty{key.removeprefix(name)}", f"{key}_uncertainty"):
+        unit = key.removeprefix(name).replace("_degC", "_K")
+        for spread in (
+            f"{name}_uncertainty{key.removeprefix(name)}",
+            f"{name}_uncertainty{unit}",
+            f"{key}_uncertainty",
+        ):
             if spread in frame.columns and frame[key].dtype.kind == frame[spread].dtype.kind == "f":
                 spreads[key] = spread
     for heading, column in frame.items():

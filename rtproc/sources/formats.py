@@ -104,7 +104,8 @@ def _file_reader(path: Path, reading: Reading) -> str:
         return "text_frames.TextRecording"
     readable = ", ".join(known.name for known in FORMATS)
     raise InputError(
-        f"{path} is in no known format; rtproc reads {readable}, text, Zarr and folders of frames. "
+        f"{path} is in no known format, or is damaged; rtproc reads {readable}, text, Zarr and "
+        "folders of frames. "
         "For a file with no header, give source.binary in the rig"
     )
 

@@ -171,3 +171,15 @@ def test_lengths_and_times_of_boiling_scale_with_the_pixel_and_the_clock(tmp_pat
     assert speed.value == pytest.approx(0.02, rel=0.06)
     assert speed.uncertainty / speed.value == pytest.approx(np.hypot(0.01, 0.02), rel=0.01)
     assert analysis.window is None
+
+
+def test_a_hole_in_the_middle_of_an_event_is_in_the_error_bar(tmp_path):
+    y, x = np.ogrid[:40, :40]
+    r2 = (x - 20) ** 2 + (y - 20) ** 2
+    flux = 1000 + 1e5 * np.exp(-r2 / 100) * (np.arange(20) >= 10)[:, None, None]
+    truth = (flux[:, 1:-1, 1:-1] - 1000).sum() * 0.1 * 4e-8
+    flux[:, r2 <= 16] = np.nan
+    run = stored_run(tmp_path / "a.zarr", RIG, np.arange(20) / 10, None, flux)
+    excess = rtproc.analyse(run).regions["frame"]["excess_energy"]
+    assert excess.value < 0.9 * truth
+    assert excess.budget["unknown pixels"] == pytest.approx(truth - excess.value, rel=0.15)

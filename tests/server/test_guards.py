@@ -181,6 +181,8 @@ def test_schemathesis_finds_no_server_error(data, thorough):
             )
             @given(st.one_of(modes), st.sampled_from([*ids, None]))
             def check(case, run_id):
+                if run_id == ids[0] and "/report" in case.path and not thorough:
+                    run_id = ids[1]  # Making a report is slow, and has tests of its own.
                 if run_id and "id" in (case.path_parameters or {}):
                     case.path_parameters["id"] = run_id
                 response = case.call(

@@ -147,10 +147,10 @@ class Event:
                 )
 
     def estimate(self, function: Callable[[Trace], list[Result]]) -> list[Result]:
-        """Those results that can be known. Filling in unknown pixels counts as a doubt."""
+        """Those results that can be known. Another way to fill in unknown pixels gives a doubt."""
         results = self._analysis._estimate(self.trace, function)
-        for index, unfilled in enumerate(function(self._seen)):
-            gap = abs(unfilled.value - results[index].value)
+        for index, other in enumerate(function(self._seen.filled)):
+            gap = abs(other.value - results[index].value)
             results[index] = results[index].with_share("unknown pixels", gap)
         return [result for result in results if math.isfinite(result.value)]
 
