@@ -30,6 +30,16 @@ _SCALE_NAMES = {
     **dict.fromkeys(["degf", "°f", "ºf", "℉", "f", "fahrenheit"], "degF"),
 }
 
+COMMON = {
+    **{
+        (prefix + unit, unit): factor
+        for prefix, factor in (("u", 1e-6), ("µ", 1e-6), ("m", 1e-3), ("k", 1e3))
+        for unit in ("m", "s", "Hz", "A", "V", "W", "K", "W/m^2", "J/kg")
+    },
+    ("%", ""): 0.01,
+}
+"""With these, most rigs are read without loading Pint, which takes over a second."""
+
 _pint_lock = threading.Lock()
 
 
@@ -59,11 +69,15 @@ def _readings(unit: str) -> list[str]:
     return [plain, f"{above}/({below})"] if below else [plain]
 
 
-@lru_cache(256)
 def conversion(unit: str, target: str) -> float:
     """The factor from one unit to another."""
     if unit == target:
         return 1.0
+    return COMMON.get((unit, target)) or by_pint(unit, target)
+
+
+@lru_cache(256)
+def by_pint(unit: str, target: str) -> float:
     fault = f'"{unit}" is not a known unit'
     with _pint_lock:
         registry = _registry()

@@ -53,8 +53,8 @@ def test_real_recording(backend, real_data, tmp_path):
     ids=["backward", "centred", "only flux", "no flux"],
 )
 def test_recording_longer_than_the_ring(backend, tmp_path, centred, fields):
-    counts, times = counts_scene(235, (11, 21)), uneven_times(235)
-    counts[[15, 96, 234], :3, :3] = 65535
+    counts, times = counts_scene(299, (11, 21)), uneven_times(299)
+    counts[[15, 112, 144, 298], :3, :3] = 65535
     np.save(tmp_path / "shot.npy", counts)
     rig = CAMERA + PLANCK + FILTERS + STEEL + CENTRED * centred + f"[output]\nfields = {fields}"
     out = tmp_path / "run.zarr"

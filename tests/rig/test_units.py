@@ -1,5 +1,6 @@
 import pytest
 
+from rtproc.rig import units
 from rtproc.rig.units import to_celsius, to_si
 
 SPELLINGS = [
@@ -65,3 +66,7 @@ def test_temperatures_as_people_type_them(typed):
 def test_temperatures_that_are_refused(typed, cause):
     with pytest.raises(ValueError, match=cause):
         to_celsius(typed)
+
+
+def test_the_short_cuts_are_what_pint_gives():
+    assert {pair: units.by_pint(*pair) for pair in units.COMMON} == units.COMMON
