@@ -6,9 +6,13 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+import tifffile
 
+from rtproc import Rig, open_run, replay
 from rtproc.cli import main
+from tests.campaigns.test_campaign import boiling
 from tests.sources.builders import write_seq
 from tests.test_docs import ROOT, blocks
 
@@ -69,3 +73,61 @@ def test_the_commands_that_need_only_a_recording():
             assert (
                 "--out" not in arguments or Path(arguments[arguments.index("--out") + 1]).exists()
             )
+
+
+def test_the_calibrations():
+    celsius = np.arange(40, 101, 6)
+    counts = 1.997e7 / np.expm1(3078.4 / (celsius + 273.15)) + 993.4
+    table = np.column_stack([celsius, counts])
+    np.savetxt(
+        "table.csv", table, delimiter=",", header="temperature_degC,counts_200us", comments=""
+    )
+    gains = np.random.default_rng(0).normal(1, 0.01, (6, 8))
+    levels = {"cold": 2000, "warm": 5000, "dark": 100} | {
+        f"at{t}": 30000 - 200 * t for t in celsius
+    }
+    for name, level in levels.items():
+        tifffile.imwrite(f"{name}.tif", (level * gains).astype(np.uint16))
+    Path("sets.csv").write_text(
+        "temperature_degC,file\n" + "".join(f"{t},at{t}.tif\n" for t in celsius)
+    )
+    since = np.clip(np.arange(60) / 100 - 0.2, 0, None)[:, None, None]
+    np.save("step.npy", 20 + 1e4 * np.sqrt(since / np.pi / (0.21 * 1180 * 1800)) + 0 * gains)
+    rig = """
+        camera.frame_rate = 100
+        calibration = { kind = "temperature", unit = "degC" }
+        wall = { kind = "layers", back = "semi_infinite", layers = [{ material = "acrylic" }] }
+        heater.flux = 5000
+    """
+    replay("step.npy", Rig.loads(rig), "step.zarr")
+    for arguments in commands("docs/calibration.md"):
+        succeed(arguments)
+        (picture,) = Path().glob("*.png")
+        for path in (picture, *Path().glob("*.npz")):
+            path.unlink()
+
+
+def test_sensors_and_a_campaign():
+    shutil.copy(ROOT / "examples/sensors/bar.toml", ".")
+    Path("log.csv").write_text("t1_degC,t2_degC,t3_degC\n160.613,155.629,150.85\n")
+    succeed(*commands("docs/sensors.md"))
+    Path("points.csv").rename("bar.csv")
+    for name, superheat in (("a", 10), ("b", 5)):
+        boiling(Path(f"{name}.zarr"), 1e5, superheat)
+    Path("runs.csv").write_text("run,surface\na.zarr,polished\nb.zarr,porous\n")
+    succeed(*commands("docs/campaign.md"))
+    assert pd.read_csv("study/sensors.csv")["heat_flux_W_m2"][0] == pytest.approx(63991.9)
+
+
+@pytest.mark.thorough
+def test_the_commands_that_simulate_or_start_workers():
+    Path("recordings").mkdir()
+    np.save("recordings/shot.npy", np.full((3, 256, 320), 5000, np.uint16))
+    shutil.copy(ROOT / "examples/droplet.toml", "rig.toml")
+    calls = [
+        call for call in commands("docs/commands.md") if {"--headless", "--simulator"} & {*call}
+    ]
+    for arguments in (*calls, commands("docs/batch.md")[0]):
+        succeed(arguments)
+    for run in ("demo.zarr", "trial.zarr", "runs/shot.zarr"):
+        assert open_run(run).attrs["state"] == "finished"
