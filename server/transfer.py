@@ -10,7 +10,7 @@ import numpy as np
 from rtproc.analysis.boiling.wetting import dry_threshold
 from rtproc.analysis.convection import LEAST_DIFFERENCE
 from rtproc.engine.foil import flux_sign
-from rtproc.engine.heater import Heating
+from rtproc.engine.heater import Heating, heating_flux
 from rtproc.errors import InputError
 from rtproc.rig.inputs import Inputs
 from rtproc.rig.model import Settings
@@ -63,10 +63,7 @@ class DryLimit:
         heater_temperature: Callable[[], np.ndarray],
     ) -> np.ndarray:
         """NaN where it is unknown. The temperature is asked for only if the resistance needs it."""
-        heating, times_ohm, per_ohm = self._heating.at(times, posted).T
-        if self._heater and self._heater.resistance and self._heater.resistance.varies:
-            resistance = self._heater.resistance(heater_temperature())
-            heating = heating + times_ohm * resistance + per_ohm / resistance
+        heating = heating_flux(self._heater, self._heating.at(times, posted), heater_temperature)
         return np.broadcast_to(dry_threshold(self._boiling, heating), times.shape)
 
     def in_frame(

@@ -18,3 +18,8 @@ def cropped(mask: np.ndarray) -> tuple[slice, slice, np.ndarray]:
 def furthest(values: np.ndarray, frames: slice = slice(0, None)) -> int:
     """The frame whose value is furthest from 0."""
     return frames.start + int(np.argmax(np.nan_to_num(np.abs(values[frames]))))
+
+
+def inside_ring(mask: np.ndarray) -> np.ndarray:
+    """Without the frame's outer pixels, where a foil has no flux, unless that leaves none."""
+    return np.pad(inner, 1) if (inner := mask[1:-1, 1:-1]).any() else mask

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rtproc.analysis.arrays import inside_ring
 from rtproc.analysis.boiling import core as boiling
 from rtproc.analysis.impact import droplet, spray
 from rtproc.analysis.quality import run_quality
@@ -184,8 +185,8 @@ class Analysis:
             radius = max(self.window.radius - margin, self.window.radius / 2)
             circle = self.window.model_copy(update={"radius": radius})
             name, mask = "window", Region.model_construct(circle=circle).mask(shape)
-        if isinstance(settings.wall, Foil) and mask[1:-1, 1:-1].any():
-            mask = np.pad(mask[1:-1, 1:-1], 1)  # The outer ring has no flux.
+        if isinstance(settings.wall, Foil):
+            mask = inside_ring(mask)
         return {name: mask & ~settings.mask(patch, shape) if patch else mask}
 
     @cached_property

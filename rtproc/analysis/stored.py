@@ -110,15 +110,13 @@ class StoredMaps:
         return self.frames(field, index, index + 1)[0]
 
     def blocks(
-        self, fields: Sequence[str], frames: range | slice | None = None, rows: slice = slice(None)
+        self, fields: Sequence[str], frames: slice = slice(None), rows: slice = slice(None)
     ) -> Iterator[tuple[Any, ...]]:
         """Yields a slice of consecutive frames, and each field's maps of them.
 
         The arrays may be overwritten, and last until the next are yielded.
         """
-        start, stop, _ = slice(
-            *((frames.start, frames.stop) if frames is not None else (None,))
-        ).indices(self.count)
+        start, stop, _ = frames.indices(self.count)
         top, bottom, _ = rows.indices(self.shape[0])
         shape = (bottom - top, self.shape[1])
         length = min(_BLOCK_FRAMES, 1 << (_BLOCK_PIXELS // math.prod(shape) | 1).bit_length() - 1)

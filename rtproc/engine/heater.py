@@ -1,6 +1,6 @@
 """The heating of the wall at each frame."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -82,6 +82,17 @@ def heating_terms(
             given = ~np.isnan(posted[key])
             terms[given] = np.outer(posted[key][given] / divisor, [1, 0, 0])
     return terms
+
+
+def heating_flux(
+    heater: Heater | None, terms: np.ndarray, temperature: Callable[[], np.ndarray]
+) -> np.ndarray:
+    """W/m² from `heating_terms`. The temperature is asked for only if the resistance follows it."""
+    known, times_ohm, per_ohm = terms.T
+    if not (heater and heater.resistance and heater.resistance.varies):
+        return known
+    resistance = heater.resistance(temperature())
+    return known + times_ohm * resistance + per_ohm / resistance
 
 
 def plan_joule(settings: Settings, shape: tuple[int, int]) -> JoulePlan | None:

@@ -27,9 +27,8 @@ def _dimensions(source: Source, engine: Engine, derived: int) -> tuple[int, int]
         buffer = min(fitting, _LIVE_SECONDS * rate, 2 * (source.count or fitting))
         held *= 2  # A backlog of half the ring counts as overload.
     slab = 1 << max(int(math.log2(longest)), 0)
-    return slab, slab * math.ceil(
-        (max(buffer, ((4 if source.live else 6) + engine.depth) * slab) + held) / slab
-    )
+    under_way = ((4 if source.live else 6) + engine.depth) * slab
+    return slab, slab * math.ceil((max(buffer, under_way) + held) / slab)
 
 
 class Ring:

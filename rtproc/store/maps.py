@@ -1,4 +1,4 @@
-"""Reading a run's maps straight from their shards, at about twice the speed of a general reader."""
+"""Reading a run's maps straight from their shards, into the caller's buffers."""
 
 from pathlib import Path
 from typing import Any, cast

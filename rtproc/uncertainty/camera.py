@@ -81,15 +81,13 @@ def _filled(image: np.ndarray, otherwise: float) -> np.ndarray:
 
 def _measured(stored: StoredMaps, frames: range, reading: Reading) -> CameraNoise | None:
     times, filtered = stored.times[frames], "raw" not in stored.fields
+    if filtered and "temperature" not in stored.fields:
+        return None
     maps = (
         stored.frames("temperature", frames.start, frames.stop)
-        if filtered and "temperature" in stored.fields
-        else None
+        if filtered
+        else _unfiltered(stored, frames)
     )
-    if not filtered:
-        maps = _unfiltered(stored, frames)
-    if maps is None:
-        return None
     # What is left of each frame by the line through its two neighbours: a slow change leaves none.
     steps = np.diff(times)
     later = (steps[:-1] / (steps[:-1] + steps[1:])).astype(np.float32)[:, None, None]

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from rtproc.analysis.arrays import inside_ring
 from rtproc.analysis.stored import StoredMaps
 from rtproc.analysis.trace import Trace, bridged
 from rtproc.rig.model import Settings
@@ -23,7 +24,7 @@ Shares = dict[str, tuple[np.ndarray, np.ndarray]]
 
 class Noise:
     def __init__(self, stored: StoredMaps, camera: CameraNoise) -> None:
-        self.camera, self.settings, self._stored = camera, stored.settings, stored
+        self.camera, self.settings = camera, stored.settings
         self.median = cache(camera.after_median)
         self._steps = np.diff(stored.times, prepend=np.nan)
         self.timed = stored.count > 1
@@ -59,9 +60,8 @@ class Noise:
 
     def _of_mean(self, trace: Trace) -> tuple[np.ndarray, np.ndarray, float]:
         """The covariance of the two patterns, their growth in each frame, and a temperature."""
-        camera, mask = self.camera, trace.mask
-        inner = np.pad(mask[1:-1, 1:-1], 1) if min(mask.shape) > 2 else mask
-        mask = inner if isinstance(self.settings.wall, Foil) and inner.any() else mask
+        camera = self.camera
+        mask = inside_ring(trace.mask) if isinstance(self.settings.wall, Foil) else trace.mask
         median = self.median(self.settings.filters.median or 1)
         covariance = pattern_covariance(self.settings, mask / mask.sum(), median, camera.level)
         level = float(camera.scene[mask].mean())

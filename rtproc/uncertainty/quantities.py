@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from rtproc.analysis.stored import StoredMaps
-from rtproc.engine.heater import Heating, heating_terms
+from rtproc.engine.heater import Heating, heating_flux, heating_terms
 from rtproc.errors import InputError
 from rtproc.rig.fields import suggest
 from rtproc.rig.layers import Layers
@@ -99,11 +99,8 @@ class Quantities:
             for values in (drives, posted):
                 if (key := _DRIVES.get(variant.key)) in values:
                     values[key] = variant.spread.applied(values[key], variant.step)
-        known, times_ohm, per_ohm = heating_terms(heater, self._stored.count, drives, posted).T
-        if not (heater and heater.resistance and heater.resistance.varies):
-            return known
-        resistance = heater.resistance(temperature)
-        return known + times_ohm * resistance + per_ohm / resistance
+        terms = heating_terms(heater, self._stored.count, drives, posted)
+        return heating_flux(heater, terms, lambda: temperature)
 
     def _read_as(self, variant: Variant, measured: np.ndarray) -> np.ndarray:
         if variant.key == READING:
