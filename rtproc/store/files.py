@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 _PAGE = 4096
-_RETRIES = 100 if os.name == "nt" else 0
+_RETRIES = 100
 _T = TypeVar("_T")
 
 
@@ -84,7 +84,7 @@ def draft_of(run: Path) -> Path:
 
 
 def patiently(action: Callable[..., _T], *arguments: Any) -> _T:
-    """Windows refuses to open, rename or replace a file for as long as another program uses it."""
+    """Windows, and its shares on any system, refuse a file while another program uses it."""
     for _ in range(_RETRIES):
         with contextlib.suppress(PermissionError):
             return action(*arguments)

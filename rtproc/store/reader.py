@@ -1,6 +1,7 @@
 """Opening a run."""
 
 import json
+import os
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,7 +25,9 @@ def is_run(path: Path) -> bool:
 
 
 def _root(path: Path) -> dict[str, Any]:
-    return json.loads(patiently((path / "zarr.json").read_bytes))
+    read = (path / "zarr.json").read_bytes
+    # Elsewhere a refusal is for good, and a listing would wait at every folder that is private.
+    return json.loads(patiently(read) if os.name == "nt" else read())
 
 
 def being_written(path: Path) -> bool:

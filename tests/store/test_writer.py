@@ -1,5 +1,6 @@
 import json
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from numpy.testing import assert_array_equal
 
 import rtproc
 from rtproc import InputError, open_run
+from rtproc.store.files import replace_json
 from rtproc.store.schema import LOCK, SERIES
 from rtproc.store.writer import StoreWriter
 
@@ -117,3 +119,16 @@ def test_a_lost_or_shortened_file_is_not_taken_for_zeros_in_silence(tmp_path, fi
     name, frame = file.split("/")[0], 512 * ("c.1" in file)
     with pytest.warns(rtproc.RtprocWarning, match=f"cut short for {name} from frame {frame}"):
         assert rtproc.open_run(run).sizes["time"] == 530
+
+
+def test_a_commit_waits_for_a_reader_that_holds_the_metadata(tmp_path, monkeypatch):
+    replace, refusals = Path.replace, [PermissionError(), PermissionError()]
+
+    def busy(draft, path):
+        if refusals:
+            raise refusals.pop()
+        return replace(draft, path)
+
+    monkeypatch.setattr(Path, "replace", busy)
+    replace_json(tmp_path / "zarr.json", [1], tmp_path / "draft", durable=False)
+    assert (tmp_path / "zarr.json").read_text().split() == ["[", "1", "]"]
