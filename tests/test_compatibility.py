@@ -58,3 +58,11 @@ def test_a_run_of_format_1_is_analysed_and_its_summary_keeps_its_keys(old):
         *("peak_heat_flux_W_m2", "mean_temperature_degC", "mean_h_W_m2_K", "area_m2", "coverage"),
         *("onset_time_s", "budget", "notes"),
     }
+
+
+@pytest.mark.parametrize("name", CALIBRATIONS)
+def test_only_another_calibration_file_than_the_runs_is_warned_of(old, name):
+    assert rtproc.analyse(old / f"{name}.zarr", old / f"{name}.toml").kind == "general"
+    other = CALIBRATIONS[CALIBRATIONS.index(name) ^ 1]
+    with pytest.warns(rtproc.RtprocWarning, match=r"calibration\.\w+: the run was made with"):
+        rtproc.analyse(old / f"{name}.zarr", old / f"{other}.toml")

@@ -1,5 +1,6 @@
 """A stored run as the analyses see it: its settings, its times, and its maps a block at a time."""
 
+import contextlib
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -17,6 +18,7 @@ from rtproc.errors import InputError, warn
 from rtproc.rig import Rig
 from rtproc.rig.inputs import Inputs
 from rtproc.rig.model import KINDS, validate
+from rtproc.rig.resolve import resolve
 from rtproc.rig.wall import Foil
 from rtproc.sources.stored import copied_files
 from rtproc.store.maps import MapReader
@@ -159,9 +161,13 @@ def _merged(own: dict[str, Any], rig: Rig | None, kind: str | None) -> dict[str,
     ]
     if "pixel_size" in given.get("camera", {}):
         sections["camera"] = {"pixel_size": given["camera"]["pixel_size"]} | own.get("camera", {})
+    if rig and rig._settings.is_from_file:  # A run keeps what the file held, and not its name.
+        with contextlib.suppress(InputError):
+            alone = Rig(validate({"calibration": given["calibration"]}), rig._files)
+            given["calibration"] = resolve(alone, {}).to_dict()["calibration"]
     for name in _PROCESSING_SECTIONS:
         for key, value in given.get(name, {}).items():
-            if value != (kept := sections.get(name, {}).get(key)) and value != "file":
+            if value != (kept := sections.get(name, {}).get(key)):
                 warn(
                     f"{name}.{key}: the run was made with {'none' if kept is None else kept}, "
                     "which stands; replay it to use the rig's value"
