@@ -91,10 +91,10 @@ def test_the_calibrations():
     Path("sets.csv").write_text(
         "temperature_degC,file\n" + "".join(f"{t},at{t}.tif\n" for t in celsius)
     )
-    since = np.clip(np.arange(60) / 100 - 0.2, 0, None)[:, None, None]
-    np.save("step.npy", 20 + 1e4 * np.sqrt(since / np.pi / (0.21 * 1180 * 1800)) + 0 * gains)
+    since = np.clip(np.arange(300) / 500 - 0.01, 0, None)[:, None, None]
+    np.save("step.npy", 20 + 1e4 * np.sqrt(since / np.pi / (0.19 * 1180 * 1800)) + 0 * gains)
     rig = """
-        camera.frame_rate = 100
+        camera.frame_rate = 500
         calibration = { kind = "temperature", unit = "degC" }
         wall = { kind = "layers", back = "semi_infinite", layers = [{ material = "acrylic" }] }
         heater.flux = 5000
@@ -105,6 +105,7 @@ def test_the_calibrations():
         (picture,) = Path().glob("*.png")
         for path in (picture, *Path().glob("*.npz")):
             path.unlink()
+    assert json.loads(Path("wall.json").read_text())["value"] == pytest.approx(1800, rel=0.01)
 
 
 def test_sensors_and_a_campaign():
